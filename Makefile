@@ -1,0 +1,61 @@
+# `make help` lists the targets.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+PYTHON ?= /usr/bin/python3
+LIBRARIES := lmdb libevent_core libevent_extra libevent_pthreads libsodium libxxhash
+
+WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes \
+	-Wmissing-prototypes -Wold-style-definition -Wformat=2 -Wundef -Wvla $(if $(WERROR),-Werror)
+HARDENING := -fPIC -fno-semantic-interposition -fstack-protector-strong -fstack-clash-protection \
+	$(if $(filter x86_64%,$(shell $(CC) -dumpmachine 2>/dev/null)),-fcf-protection) \
+	$(if $(SANITIZE),,-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2)
+SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all) \
+	$(if $(filter thread,$(SANITIZE)),-Wno-tsan)
+
+ALL_CPPFLAGS := -I. -D_GNU_SOURCE $(CPPFLAGS)
+ALL_CFLAGS := -std=c11 -pthread $(WARNINGS) $(HARDENING) $(SANITIZERS) $(CFLAGS)
+ALL_LDFLAGS := -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
+LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
+
+FILTER_SOURCES := $(wildcard filter/*.c)
+SOURCES := $(FILTER_SOURCES) $(wildcard store/*.c protocol/*.c server/*.c server/*/*.c)
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+
+# Everything but main(), for the daemon, the tests and the benchmarks to link.
+CORE := $(BUILD)/core.a
+LINK = $(CC) $(ALL_CFLAGS) $(ALL_LDFLAGS) -o $@ $^ $(LDLIBS)
+
+.PHONY: all run clean help need-build
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/broomd ## build build/broomd; names missing packages but installs none
+
+$(BUILD)/broomd: $(call objects,server/main.c) $(CORE)
+	$(LINK)
+
+$(CORE): $(call objects,$(filter-out server/main.c,$(SOURCES)))
+	$(RM) $@
+	$(AR) rcs $@ $^
+
+$(BUILD)/obj/%.o: %.c | need-build
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
+
+need-build:
+	@scripts/packages.sh check build
+
+run: ## install what is missing, build, and serve with broomd.conf
+	@scripts/packages.sh install build
+	@$(MAKE) --no-print-directory all
+	$(BUILD)/broomd -c broomd.conf
+
+clean: ## remove everything built
+	$(RM) -r $(BUILD)
+
+help: ## show this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' $(MAKEFILE_LIST) | expand -t 16
+
+include $(wildcard tests/*.mk tests/*/*.mk scripts/*.mk scripts/*/*.mk)
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

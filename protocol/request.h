@@ -1,0 +1,46 @@
+/* Bytes to requests: typed lines and RESP arrays, arriving in pieces of any size. */
+#ifndef PROTOCOL_REQUEST_H
+#define PROTOCOL_REQUEST_H
+
+#include "protocol/buffer.h"
+#include "protocol/slice.h"
+
+struct request_limits {
+    size_t line;      /* bytes in a typed line */
+    size_t arguments; /* arguments in a request, the command's name included */
+    size_t argument;  /* bytes in one argument of a RESP array */
+};
+
+/* How far an unfinished request has been read, so that no byte is scanned again as more arrive.
+ * All zeros means "from the start", which is always safe. */
+struct request_progress {
+    size_t scanned;
+    size_t missing; /* arguments still to come */
+    size_t needed;  /* the request is known to be at least this long */
+};
+
+/* A parsed request. `argv` points into the input and into `storage`, and lasts until either is
+ * changed. Start from all zeros, with a budget in `storage` if wanted. */
+struct request {
+    const struct slice *argv;
+    size_t argc;       /* 0 for a blank line or an empty array, which get no reply */
+    size_t size;       /* bytes of input that the request took */
+    const char *error; /* static text, after REQUEST_INVALID */
+    struct buffer storage;
+};
+
+enum request_status {
+    REQUEST_COMPLETE,
+    REQUEST_PARTIAL,  /* call again with the same bytes and more */
+    REQUEST_MISTYPED, /* a typed line of `size` bytes is wrong; the next one can be read */
+    REQUEST_INVALID,  /* the stream cannot be followed any further */
+};
+
+/* Parses the request at the start of `input`, which it does not change. Memory is taken only for
+ * bytes that have arrived, never for a declared length. */
+enum request_status request_parse(struct request *request, struct request_progress *progress,
+                                  struct slice input, const struct request_limits *limits);
+
+void request_release(struct request *request);
+
+#endif

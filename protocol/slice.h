@@ -1,0 +1,31 @@
+/* Borrowed bytes, and the readings of them that the protocol defines. */
+#ifndef PROTOCOL_SLICE_H
+#define PROTOCOL_SLICE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* Any bytes, with no terminator. */
+struct slice {
+    const char *data;
+    size_t size;
+};
+
+static inline struct slice slice_of(const char *text)
+{
+    return (struct slice){text, strlen(text)};
+}
+
+/* Whether `slice` is `word` in any ASCII letter case. */
+bool slice_is(struct slice slice, const char *word);
+
+/* Reads a decimal integer as Redis does: no plus sign, spaces, leading zeros or "-0". */
+bool slice_to_integer(struct slice slice, int64_t *value);
+
+/* Writes the slice as one terminated line of printable ASCII, with other bytes as \xNN and "..."
+ * where it had to be cut, so that it is safe in a log. Returns `text`. `capacity` is at least 8. */
+const char *slice_escape(struct slice slice, char *text, size_t capacity);
+
+#endif

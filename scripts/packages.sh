@@ -1,0 +1,58 @@
+#!/bin/sh
+# Names or installs the Debian packages that a job needs.
+# Usage: packages.sh check|install GROUP...
+set -eu
+
+packages_of() {
+    case $1 in
+    build) echo gcc libc6-dev pkg-config liblmdb-dev libevent-dev libxxhash-dev libsodium-dev ;;
+    test)
+        echo libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis lmdb-utils
+        echo redis-server redis-tools nutcracker nodejs npm
+        echo prometheus prometheus-redis-exporter git man-db
+        echo clang libclang-rt-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+        ;;
+    lint) echo clang-format clang-tidy shellcheck flake8 mypy ;;
+    demo) echo python3 wamerican-insane wngerman wfrench ;;
+    deb) echo dpkg-dev ;;
+    bench) echo python3 python3-matplotlib redis-server redis-tools librocksdb-dev ;;
+    *) echo "packages.sh: no group named '$1'" >&2 && exit 2 ;;
+    esac
+}
+
+# Tools and libraries count however they were installed, so that other systems can build too.
+present() {
+    case $1 in
+    gcc) command -v "${CC:-cc}" ;;
+    libc6-dev) echo '#include <stdio.h>' | "${CC:-cc}" -E - ;;
+    pkg-config | npm | clang | git) command -v "$1" ;;
+    nodejs) command -v node ;;
+    liblmdb-dev) pkg-config --exists lmdb ;;
+    libevent-dev | libxxhash-dev | libsodium-dev) pkg-config --exists "${1%-dev}" ;;
+    *) dpkg-query -W -f '${Status}' "$1" | grep -q 'ok installed' ;;
+    esac >/dev/null 2>&1
+}
+
+action=$1
+shift
+missing=
+for group in "$@"; do
+    packages=$(packages_of "$group")
+    for package in $packages; do
+        present "$package" || missing="$missing $package"
+    done
+done
+[ -n "$missing" ] || exit 0
+
+if [ "$action" = check ] || ! command -v apt-get >/dev/null; then
+    echo "Missing packages:$missing" >&2
+    echo "Install them with: sudo apt-get install$missing" >&2
+    exit 1
+fi
+
+echo "Installing missing packages:$missing"
+sudo=
+[ "$(id -u)" -eq 0 ] || sudo=sudo
+$sudo apt-get update -qq
+# shellcheck disable=SC2086 # one word for each package
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing

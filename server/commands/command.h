@@ -1,0 +1,69 @@
+/* Commands: the one table that drives dispatch, arity, HELP and COMMAND, and what a handler gets.
+ *
+ * A handler may run on any thread, and may be run again from the start if its reply is discarded.
+ * It writes exactly one reply and checks for no storage error: see store/store.h. Before it runs,
+ * its arity has been checked, as have the sizes of its keys and, with COMMAND_GROWS, of its other
+ * arguments and the room in the database. */
+#ifndef SERVER_COMMANDS_COMMAND_H
+#define SERVER_COMMANDS_COMMAND_H
+
+#include "protocol/reply.h"
+#include "store/store.h"
+
+struct server;
+struct session;
+
+struct call {
+    const struct command *command;
+    const struct slice *argv; /* argv[0] is the command's name */
+    size_t argc;
+    struct reply *reply;
+    struct store_txn *txn;
+    struct session *session;
+    struct server *server;
+    size_t max_value_size;
+};
+
+enum command_flags {
+    COMMAND_READS = 1 << 0,
+    COMMAND_WRITES = 1 << 1,     /* runs on the writer thread */
+    COMMAND_GROWS = 1 << 2,      /* with WRITES: refused when the database is full */
+    COMMAND_TRY_FILTER = 1 << 3, /* with WRITES: only calls store_delete(), so the filter may do */
+    COMMAND_WALKS = 1 << 4,      /* reads any number of records, so never on a network thread */
+    COMMAND_SETTLED = 1 << 5,    /* reads figures or changes the session in a way that cannot be
+                                    undone, so it waits for the client's earlier writes to commit */
+    COMMAND_NO_AUTH = 1 << 6,    /* allowed before AUTH */
+    COMMAND_NO_QUEUE = 1 << 7,   /* runs at once inside MULTI */
+};
+
+/* Which arguments are keys, as in Redis: `first` is 0 for none, and `last` is -1 for the end. */
+struct command_keys {
+    int first, last, step;
+};
+
+struct command {
+    const char *name; /* in lower case */
+    void (*run)(struct call *call);
+    int arity; /* arguments, the name included; -N means at least N */
+    unsigned flags;
+    struct command_keys keys;
+    const char *group;
+    const char *arguments;
+    const char *summary;
+};
+
+extern const struct command command_table[];
+extern const size_t command_count;
+
+/* Builds the index that command_find() uses. Call it once, before any thread starts. */
+void command_index_build(void);
+
+/* Any letter case. NULL if there is no such command. */
+const struct command *command_find(struct slice name);
+
+static inline struct store_bytes call_bytes(const struct call *call, size_t index)
+{
+    return (struct store_bytes){call->argv[index].data, call->argv[index].size};
+}
+
+#endif

@@ -1,0 +1,33 @@
+/* The daemon's settings. */
+#ifndef SERVER_CONFIG_SETTINGS_H
+#define SERVER_CONFIG_SETTINGS_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "store/store.h"
+
+#define SETTINGS_PASSWORD_MAX 512
+
+/* Plain data: copy it freely. */
+struct settings {
+    char bind[64];
+    unsigned port;
+    char data_dir[PATH_MAX];
+    double epsilon;
+    enum store_filter filter;
+    unsigned rehash_step;
+    bool nosync;
+    unsigned threads;      /* network threads, 1 or more */
+    unsigned read_threads; /* threads that wait for the disk in their place */
+    uint64_t max_db_size;
+    uint64_t max_value_size;
+    unsigned max_clients;
+    uint64_t max_client_memory;
+    char password[SETTINGS_PASSWORD_MAX + 1]; /* empty for none */
+    bool allow_unauthenticated;
+    unsigned metrics_port; /* 0 for off */
+};
+
+#endif

@@ -1,0 +1,99 @@
+/* Every figure that STATS, INFO and /metrics report. Any thread may use these functions. */
+#ifndef SERVER_STATS_H
+#define SERVER_STATS_H
+
+#include <stdatomic.h>
+#include <stddef.h>
+
+#include "protocol/buffer.h"
+#include "store/figures.h"
+
+struct server;
+
+/* X(name, help), as in store/figures.h. */
+#define SERVER_COUNTERS(X)                                                                         \
+    X(commands, "Commands answered")                                                               \
+    X(error_replies, "Commands answered with an error")                                            \
+    X(connections_accepted, "Connections accepted")                                                \
+    X(connections_rejected, "Connections refused for max_clients")                                 \
+    X(connections_evicted, "Stalled connections closed for max_client_memory")                     \
+    X(auth_failures, "Wrong passwords")                                                            \
+    X(offloaded_reads, "Times that a connection was handed to a read thread")                      \
+    X(received_bytes, "Bytes read from clients")                                                   \
+    X(sent_bytes, "Bytes written to clients")
+
+#define SERVER_GAUGES(X)                                                                           \
+    X(connections, "Clients connected")                                                            \
+    X(client_memory_bytes, "All connections' buffers, which max_client_memory limits")             \
+    X(uptime_seconds, "Time since the start")                                                      \
+    X(latency_p50_microseconds, "Median time from request to reply, rounded up")                   \
+    X(latency_p99_microseconds, "99th percentile of the time from request to reply, rounded up")
+
+/* X(name). A batch of requests is timed under the slowest path that any of them took. */
+#define LATENCY_PATHS(X) X(memory) X(read) X(write)
+
+enum latency_path {
+#define X(name) LATENCY_##name,
+    LATENCY_PATHS(X)
+#undef X
+    LATENCY_PATH_COUNT
+};
+
+/* Bucket i holds times up to 2^i microseconds, and the last holds the rest. */
+#define LATENCY_BUCKETS 25
+
+struct latency {
+    uint64_t buckets[LATENCY_BUCKETS]; /* commands; not cumulative */
+    uint64_t nanoseconds;              /* their sum */
+};
+
+struct stats {
+    struct store_figures store;
+#define X(name, help) uint64_t name;
+    SERVER_COUNTERS(X)
+    SERVER_GAUGES(X)
+#undef X
+    struct latency latency[LATENCY_PATH_COUNT];
+};
+
+void stats_read(struct server *server, struct stats *stats);
+void stats_reset(struct server *server);
+
+enum stat_kind {
+    STAT_COUNTER,
+    STAT_GAUGE,
+    STAT_RATIO,
+};
+
+struct stat_field {
+    const char *name;
+    const char *help;
+    enum stat_kind kind;
+    size_t offset; /* in struct stats */
+};
+
+extern const struct stat_field stat_fields[];
+extern const size_t stat_field_count;
+
+/* Appends the field's value in decimal. */
+void stats_print(const struct stats *stats, const struct stat_field *field, struct buffer *out);
+
+/* The live side of the server's counters. */
+struct stats_live {
+#define X(name, help) _Atomic uint64_t name;
+    SERVER_COUNTERS(X)
+#undef X
+    _Atomic uint64_t latency_buckets[LATENCY_PATH_COUNT][LATENCY_BUCKETS];
+    _Atomic uint64_t latency_nanoseconds[LATENCY_PATH_COUNT];
+};
+
+static inline void stats_add(_Atomic uint64_t *counter, uint64_t amount)
+{
+    atomic_fetch_add_explicit(counter, amount, memory_order_relaxed);
+}
+
+/* Records that `commands` commands were answered, each after `nanoseconds`. */
+void stats_record(struct stats_live *live, enum latency_path path, uint64_t commands,
+                  uint64_t nanoseconds);
+
+#endif

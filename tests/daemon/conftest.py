@@ -1,0 +1,29 @@
+import contextlib
+
+import pytest
+
+from harness import SANITIZE, Daemon
+
+
+def pytest_runtest_setup(item):
+    if SANITIZE and item.get_closest_marker("plain"):
+        pytest.skip("not under sanitizers")
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts daemons, each of which must shut down cleanly unless the test has ended it."""
+    with contextlib.ExitStack() as stack:
+        def start_daemon(*arguments, name="data", **settings):
+            daemon = Daemon(tmp_path / name, *arguments, **settings)
+            stack.callback(lambda: daemon.process and daemon.stop())
+            return daemon.start()
+
+        yield start_daemon
+
+
+@pytest.fixture
+def client(start):
+    """A connection to a daemon with the default settings."""
+    with start().connect() as connection:
+        yield connection.wait_ready()

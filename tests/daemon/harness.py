@@ -1,0 +1,180 @@
+"""Starts the real daemon on loopback and talks to it."""
+
+import os
+import pathlib
+import random
+import signal
+import socket
+import subprocess
+import time
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+BUILD = pathlib.Path(os.environ.get("BROOMD_BUILD", ROOT / "build"))
+BROOMD = BUILD / "broomd"
+SANITIZE = os.environ.get("BROOMD_SANITIZE", "")
+TIMEOUT = 60
+
+
+class Error(str):
+    """An error reply, without its leading minus sign."""
+
+
+def free_port():
+    """A port below the kernel's ephemeral range, so that no client takes it meanwhile."""
+    while True:
+        port = random.SystemRandom().randrange(10000, 32000)
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+            return port
+
+
+def wait_for(condition, timeout=TIMEOUT):
+    """Polls until `condition()` is true, and returns its value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out waiting"
+        time.sleep(0.005)
+    return value
+
+
+def encode(*words):
+    parts = [word if isinstance(word, bytes) else str(word).encode() for word in words]
+    return b"*%d\r\n" % len(parts) + b"".join(b"$%d\r\n%b\r\n" % (len(p), p) for p in parts)
+
+
+def run(*arguments, **options):
+    """Runs broomd to its end."""
+    return subprocess.run(
+        [BROOMD, *map(str, arguments)], capture_output=True, timeout=TIMEOUT, **options
+    )
+
+
+class Client:
+    """Replies come back as str (status), Error, int, bytes, None, list or dict."""
+
+    def __init__(self, port, host="127.0.0.1"):
+        self.socket = socket.create_connection((host, port), timeout=TIMEOUT)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.file = self.socket.makefile("rb")
+
+    def close(self):
+        self.file.close()
+        self.socket.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+
+    def send(self, data):
+        self.socket.sendall(data)
+
+    def read(self):
+        line = self.file.readline()
+        if not line.endswith(b"\r\n"):
+            raise ConnectionError("the connection was closed")
+        kind, rest = line[:1], line[1:-2]
+        if kind == b"_" or (kind in b"$*" and rest == b"-1"):
+            return None
+        if kind in b"$=":
+            body = self.file.read(int(rest) + 2)
+            if len(body) < int(rest) + 2:
+                raise ConnectionError("the connection was closed")
+            return body[4:-2] if kind == b"=" else body[:-2]
+        if kind in b"*~":
+            return [self.read() for _ in range(int(rest))]
+        if kind == b"%":
+            return {self.read(): self.read() for _ in range(int(rest))}
+        if kind == b":":
+            return int(rest)
+        return {b"+": str, b"-": Error}[kind](rest.decode("latin-1"))
+
+    def __call__(self, *words):
+        self.send(encode(*words))
+        return self.read()
+
+    def pipeline(self, commands, depth=2000):
+        commands, replies = list(commands), []
+        for start in range(0, len(commands), depth):
+            batch = commands[start:start + depth]
+            self.send(b"".join(encode(*command) for command in batch))
+            replies += [self.read() for _ in batch]
+        return replies
+
+    def fill(self, keys, value="v"):
+        keys = list(keys)
+        for start in range(0, len(keys), 10000):
+            words = [word for key in keys[start:start + 10000] for word in (key, value)]
+            assert self("MSET", *words) == "OK"
+
+    def stats(self, *fields):
+        pairs = (line.split(":") for line in self("STATS", *fields).decode().split())
+        return {name: int(text) if text.isdigit() else float(text) for name, text in pairs}
+
+    def stat(self, field):
+        return self.stats(field)[field]
+
+    def wait_ready(self):
+        wait_for(lambda: self.stat("filter_ready"))
+        return self
+
+
+class Daemon:
+    """One broomd on one data directory. Keyword arguments are settings."""
+
+    def __init__(self, directory, *arguments, shim=None, env=None, preexec_fn=None, **settings):
+        self.data_dir = pathlib.Path(directory)
+        self.log_path = self.data_dir.with_suffix(".log")
+        self.arguments, self.preexec_fn = arguments, preexec_fn
+        self.settings = {"port": free_port(), "data_dir": self.data_dir, "threads": 2, **settings}
+        if SANITIZE == "thread":  # ThreadSanitizer leaves too little address space for 1 TiB
+            self.settings.setdefault("max_db_size", "1gb")
+        self.port = self.settings["port"]
+        self.env = {**os.environ, **(env or {})}
+        if shim:
+            self.env["LD_PRELOAD"] = str(BUILD / "tests" / f"{shim}.so")
+            self.env["ASAN_OPTIONS"] = "verify_asan_link_order=0"
+        self.process = None
+
+    @property
+    def log(self):
+        return self.log_path.read_text(errors="replace")
+
+    def start(self):
+        flags = [f for k, v in self.settings.items() for f in ("--" + k.replace("_", "-"), v)]
+        with self.log_path.open("ab") as log:
+            earlier = self.log.count("listening on")
+            self.process = subprocess.Popen(
+                [BROOMD, *map(str, [*self.arguments, *flags])],
+                stderr=log, env=self.env, preexec_fn=self.preexec_fn,
+            )
+        wait_for(lambda: self.process.poll() is not None
+                 or self.log.count("listening on") > earlier)
+        assert self.process.poll() is None, self.log
+        return self
+
+    def connect(self):
+        return Client(self.port)
+
+    def stop(self):
+        """Asks for a clean shutdown, and fails if it is not one."""
+        process, self.process = self.process, None
+        process.send_signal(signal.SIGTERM)
+        try:
+            assert process.wait(TIMEOUT) == 0, self.log
+        finally:
+            process.kill()
+
+    def kill(self):
+        process, self.process = self.process, None
+        process.kill()
+        process.wait()
+        assert "Sanitizer" not in self.log, self.log
+
+    def restart(self):
+        self.stop()
+        return self.start()

@@ -1,0 +1,31 @@
+# The test suites. SANITIZE=address,undefined or SANITIZE=thread, with a BUILD of its own, runs any
+# of them under sanitizers.
+
+JOBS ?= $(shell nproc)
+UNITS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*.c))
+UNIT_SUPPORT := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
+SHIMS := $(patsubst tests/shims/%.c,$(BUILD)/tests/%.so,$(wildcard tests/shims/*.c))
+
+.PHONY: test test-programs test-unit test-daemon
+
+test: ## install what is missing, then run every test, plain and under sanitizers
+	@scripts/packages.sh install build test
+	$(MAKE) -j$(JOBS) test-programs
+	$(MAKE) test-unit test-daemon
+
+test-programs: $(BUILD)/broomd $(UNITS) $(SHIMS)
+
+test-unit: $(UNITS) ## run the cmocka tests
+	@set -e; for unit in $^; do echo "$$unit"; $$unit; done
+
+test-daemon: $(BUILD)/broomd $(SHIMS) ## run the black-box tests; PYTEST='-k name' picks some
+	BROOMD_BUILD=$(abspath $(BUILD)) BROOMD_SANITIZE=$(SANITIZE) \
+		$(PYTHON) -B -m pytest -c tests/pytest.ini tests/daemon $(PYTEST)
+
+$(BUILD)/tests/test_%: $(call objects,tests/unit/test_%.c $(UNIT_SUPPORT)) $(CORE)
+	@mkdir -p $(@D)
+	$(LINK) -lcmocka
+
+$(BUILD)/tests/%.so: tests/shims/%.c
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CPPFLAGS) -std=c11 -pthread $(WARNINGS) $(CFLAGS) -fPIC -shared -o $@ $< -ldl
