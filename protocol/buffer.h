@@ -15,6 +15,12 @@ struct budget {
     atomic_size_t refusals;
 };
 
+/* A holder of no more than this may use the whole limit. */
+#define BUDGET_SMALL ((size_t)32 << 10)
+
+/* How far `used` may rise for the sake of a holder of `total` bytes. */
+size_t budget_ceiling(const struct budget *budget, size_t total);
+
 /* Charges `size` more bytes for a holder that will then have `total`. A NULL budget is endless. */
 bool budget_charge(struct budget *budget, size_t size, size_t total);
 void budget_refund(struct budget *budget, size_t size);
@@ -54,10 +60,19 @@ static inline void buffer_truncate(struct buffer *buffer, size_t size)
     buffer->failed = false;
 }
 
-/* Drops the first `size` bytes, and gives back memory that is then mostly idle. */
+/* Gives back memory that is mostly idle. */
+void buffer_trim(struct buffer *buffer);
+
+/* Drops the first `size` bytes, and trims the buffer unless it is small. */
 void buffer_consume(struct buffer *buffer, size_t size);
 
 /* Frees the memory. The buffer stays usable. */
 void buffer_release(struct buffer *buffer);
+
+/* A spare is an empty buffer with no budget, whose memory many buffers use in turn instead of
+ * allocating their own. Borrowing does nothing if `buffer` has memory or `spare` has none. Giving
+ * back is buffer_release(), except that a small buffer's memory refills the spare. */
+void buffer_borrow(struct buffer *buffer, struct buffer *spare);
+void buffer_give_back(struct buffer *buffer, struct buffer *spare);
 
 #endif

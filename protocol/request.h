@@ -19,13 +19,20 @@ struct request_progress {
     size_t needed;  /* the request is known to be at least this long */
 };
 
+/* What is left of a request that was refused before all of it had arrived. */
+struct request_rest {
+    size_t bytes;
+    size_t arguments; /* after those bytes */
+};
+
 /* A parsed request. `argv` points into the input and into `storage`, and lasts until either is
  * changed. Start from all zeros, with a budget in `storage` if wanted. */
 struct request {
     const struct slice *argv;
-    size_t argc;       /* 0 for a blank line or an empty array, which get no reply */
-    size_t size;       /* bytes of input that the request took */
-    const char *error; /* static text, after REQUEST_INVALID */
+    size_t argc;              /* 0 for a blank line or an empty array, which get no reply */
+    size_t size;              /* bytes of input that the request took */
+    const char *error;        /* static text, after REQUEST_MISTYPED or REQUEST_INVALID */
+    struct request_rest rest; /* after REQUEST_INVALID: not zero if an argument was too long */
     struct buffer storage;
 };
 
@@ -33,13 +40,17 @@ enum request_status {
     REQUEST_COMPLETE,
     REQUEST_PARTIAL,  /* call again with the same bytes and more */
     REQUEST_MISTYPED, /* a typed line of `size` bytes is wrong; the next one can be read */
-    REQUEST_INVALID,  /* the stream cannot be followed any further */
+    REQUEST_INVALID,  /* the stream cannot be followed any further, unless by request_skip() */
 };
 
 /* Parses the request at the start of `input`, which it does not change. Memory is taken only for
  * bytes that have arrived, never for a declared length. */
 enum request_status request_parse(struct request *request, struct request_progress *progress,
                                   struct slice input, const struct request_limits *limits);
+
+/* Passes over as much of `rest` as `input` holds, and returns through `size` how many bytes that
+ * was. REQUEST_COMPLETE means that the next request starts there. */
+enum request_status request_skip(struct request_rest *rest, struct slice input, size_t *size);
 
 void request_release(struct request *request);
 

@@ -1,0 +1,178 @@
+#include "protocol/request.h"
+
+#include "protocol/line.h"
+
+enum {
+    LENGTH_DIGITS_MAX = 10,
+    LINE_END_SIZE = 2,
+    ARGUMENT_SIZE_MIN = 6, /* $0 CRLF CRLF */
+};
+
+/* Reads "<type><digits>CRLF" at `*offset`, which is inside the input, and moves past it. */
+static inline enum request_status read_length(struct slice input, size_t *offset, size_t *length)
+{
+    size_t first = *offset + 1;
+    size_t at = first;
+    uint64_t sum = 0;
+    for (; at < input.size && input.data[at] >= '0' && input.data[at] <= '9'; at++) {
+        if (at - first == LENGTH_DIGITS_MAX)
+            return REQUEST_INVALID;
+        sum = 10 * sum + (uint64_t)(input.data[at] - '0');
+    }
+
+    if (at == input.size)
+        return REQUEST_PARTIAL;
+    if (at == first || input.data[at] != '\r' || sum > INT32_MAX)
+        return REQUEST_INVALID;
+    if (at + 1 == input.size)
+        return REQUEST_PARTIAL;
+    if (input.data[at + 1] != '\n')
+        return REQUEST_INVALID;
+    *offset = at + LINE_END_SIZE;
+    *length = (size_t)sum;
+    return REQUEST_COMPLETE;
+}
+
+static inline enum request_status read_bulk_length(struct slice input, size_t *offset,
+                                                   size_t *length)
+{
+    if (*offset == input.size)
+        return REQUEST_PARTIAL;
+    return input.data[*offset] == '$' ? read_length(input, offset, length) : REQUEST_INVALID;
+}
+
+static enum request_status invalid(struct request *request, const char *error)
+{
+    request->error = error;
+    return REQUEST_INVALID;
+}
+
+/* Reads the arguments that `progress` is missing, into `argv` unless that is NULL. */
+static inline enum request_status read_arguments(struct request *request,
+                                                 struct request_progress *progress,
+                                                 struct slice input, size_t limit,
+                                                 struct slice *argv)
+{
+    for (; progress->missing > 0; progress->missing--) {
+        size_t at = progress->scanned;
+        size_t length = 0;
+        enum request_status status = read_bulk_length(input, &at, &length);
+        if (status == REQUEST_INVALID)
+            return invalid(request, input.data[at] == '$' ? "invalid bulk length" : "expected '$'");
+        if (status == REQUEST_PARTIAL) {
+            progress->needed = input.size + 1;
+            return status;
+        }
+
+        size_t next = at + length + LINE_END_SIZE;
+        if (length > limit) {
+            request->rest = (struct request_rest){next, progress->missing - 1};
+            return invalid(request, "invalid bulk length: the argument is too long");
+        }
+        if (next > input.size) {
+            progress->needed = next;
+            return REQUEST_PARTIAL;
+        }
+        if (memcmp(input.data + at + length, "\r\n", LINE_END_SIZE) != 0)
+            return invalid(request, "an argument is not as long as it was declared to be");
+        if (argv)
+            *argv++ = (struct slice){input.data + at, length};
+        progress->scanned = next;
+    }
+    return REQUEST_COMPLETE;
+}
+
+/* Redis ignores a null array as it does an empty one. */
+static enum request_status parse_null_array(struct request *request, struct slice input)
+{
+    static const char null[] = "*-1\r\n";
+    size_t size = input.size < strlen(null) ? input.size : strlen(null);
+    if (memcmp(input.data, null, size) != 0)
+        return invalid(request, "invalid multibulk length");
+    request->size = size;
+    return size == strlen(null) ? REQUEST_COMPLETE : REQUEST_PARTIAL;
+}
+
+/* Reads an array from its start. One pass does for the usual request, which arrives whole. */
+static enum request_status parse_array(struct request *request, struct request_progress *progress,
+                                       struct slice input, const struct request_limits *limits)
+{
+    size_t start = 0;
+    size_t count = 0;
+    enum request_status status = read_length(input, &start, &count);
+    if (status == REQUEST_PARTIAL)
+        return status;
+    if (status == REQUEST_INVALID)
+        return parse_null_array(request, input);
+    if (count > limits->arguments)
+        return invalid(request, REQUEST_TOO_MANY_ARGUMENTS);
+
+    struct slice *argv = NULL;
+    buffer_truncate(&request->storage, 0);
+    if (count <= (input.size - start) / ARGUMENT_SIZE_MIN &&
+        buffer_reserve(&request->storage, count * sizeof *argv))
+        argv = (void *)request->storage.data;
+
+    struct request_progress reached = {.scanned = start, .missing = count};
+    status = read_arguments(request, &reached, input, limits->argument, argv);
+    if (status == REQUEST_PARTIAL)
+        *progress = reached;
+    if (status != REQUEST_COMPLETE)
+        return status;
+
+    request->size = reached.scanned;
+    if (!argv && count > 0)
+        return invalid(request, REQUEST_NO_MEMORY);
+    request->argv = argv;
+    request->argc = count;
+    return REQUEST_COMPLETE;
+}
+
+enum request_status request_parse(struct request *request, struct request_progress *progress,
+                                  struct slice input, const struct request_limits *limits)
+{
+    request->argc = 0;
+    request->rest = (struct request_rest){0};
+    if (input.size == 0 || input.size < progress->needed)
+        return REQUEST_PARTIAL;
+    if (input.data[0] != '*')
+        return line_parse(request, progress, input, limits);
+
+    /* The input may have moved since the first pieces came, so their places were not kept: find
+     * the end, and only then read the whole once more. */
+    if (progress->scanned > 0) {
+        enum request_status status =
+            read_arguments(request, progress, input, limits->argument, NULL);
+        if (status == REQUEST_PARTIAL)
+            return status;
+        *progress = (struct request_progress){0};
+    }
+    return parse_array(request, progress, input, limits);
+}
+
+enum request_status request_skip(struct request_rest *rest, struct slice input, size_t *size)
+{
+    *size = 0;
+    for (;;) {
+        size_t step = rest->bytes < input.size - *size ? rest->bytes : input.size - *size;
+        *size += step;
+        rest->bytes -= step;
+        if (rest->bytes > 0)
+            return REQUEST_PARTIAL;
+        if (rest->arguments == 0)
+            return REQUEST_COMPLETE;
+
+        size_t length = 0;
+        enum request_status status = read_bulk_length(input, size, &length);
+        if (status != REQUEST_COMPLETE)
+            return status;
+        *rest = (struct request_rest){length + LINE_END_SIZE, rest->arguments - 1};
+    }
+}
+
+void request_release(struct request *request)
+{
+    buffer_release(&request->storage);
+    request->argv = NULL;
+    request->argc = 0;
+}
