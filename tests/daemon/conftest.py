@@ -3,6 +3,7 @@ import contextlib
 import pytest
 
 from harness import SANITIZE, Daemon
+from traps import Traps
 
 
 def pytest_runtest_setup(item):
@@ -27,3 +28,8 @@ def client(start):
     """A connection to a daemon with the default settings."""
     with start().connect() as connection:
         yield connection.wait_ready()
+
+
+@pytest.fixture
+def traps(tmp_path):
+    return Traps(tmp_path / "traps")
