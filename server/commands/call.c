@@ -1,0 +1,151 @@
+#include "server/commands/call.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+enum {
+    NAME_SIZE = 32,
+    USAGE_SIZE = 256,
+};
+
+void call_put(struct call *call, size_t index, struct store_bytes value, int64_t expires)
+{
+    store_put(call->txn, &(struct store_record){call_bytes(call, index), value, expires});
+}
+
+void call_put_if_room(struct call *call, size_t index, struct store_bytes value, int64_t expires)
+{
+    if (store_has_room(call->txn, call->argv[index].size + value.size))
+        call_put(call, index, value, expires);
+}
+
+bool call_integer(struct call *call, struct slice text, int64_t *value)
+{
+    if (slice_to_integer(text, value))
+        return true;
+    reply_error(call->reply, "ERR value is not an integer or out of range");
+    return false;
+}
+
+bool call_database(struct call *call, size_t index)
+{
+    int64_t number;
+    if (!call_integer(call, call->argv[index], &number))
+        return false;
+    if (number < INT32_MIN || number > INT32_MAX)
+        reply_error(call->reply, "ERR value is out of range, value must between %d and %d",
+                    INT32_MIN, INT32_MAX);
+    else if (number != 0)
+        reply_error(call->reply, "ERR DB index is out of range");
+    return number == 0;
+}
+
+bool call_value_fits(struct call *call, uint64_t size)
+{
+    if (size <= call->max_value_size)
+        return true;
+    reply_error(call->reply, "ERR string exceeds maximum allowed size (max_value_size)");
+    return false;
+}
+
+void call_reply_ok(struct call *call)
+{
+    reply_status(call->reply, "OK");
+}
+
+void call_reply_syntax_error(struct call *call)
+{
+    reply_error(call->reply, "ERR syntax error");
+}
+
+void call_reply_arity_error(struct call *call)
+{
+    reply_error(call->reply, "ERR wrong number of arguments for '%s' command", call->command->name);
+}
+
+void call_reply_string(struct call *call, const char *text)
+{
+    reply_bulk(call->reply, slice_of(text));
+}
+
+void call_reply_decimal(struct call *call, uint64_t number)
+{
+    char text[sizeof "18446744073709551615"];
+    snprintf(text, sizeof text, "%" PRIu64, number);
+    call_reply_string(call, text);
+}
+
+void call_reply_field(struct call *call, const char *name, const char *text)
+{
+    call_reply_string(call, name);
+    call_reply_string(call, text);
+}
+
+struct buffer call_scratch(const struct call *call)
+{
+    return (struct buffer){.budget = call->reply->buffer.budget};
+}
+
+void call_scratch_release(struct call *call, struct buffer *scratch)
+{
+    call->reply->buffer.failed |= scratch->failed;
+    buffer_release(scratch);
+}
+
+void call_reply_scratch(struct call *call, struct buffer *scratch,
+                        void (*write)(struct reply *, struct slice))
+{
+    write(call->reply, (struct slice){scratch->data ? scratch->data : "", scratch->size});
+    call_scratch_release(call, scratch);
+}
+
+static const char *in_capitals(const char *name, char capitals[NAME_SIZE])
+{
+    size_t size = 0;
+    for (; name[size] && size < NAME_SIZE - 1; size++)
+        capitals[size] = (char)toupper((unsigned char)name[size]);
+    capitals[size] = '\0';
+    return capitals;
+}
+
+void call_reply_usage(struct call *call, const char *parent, const char *name,
+                      const char *arguments, const char *summary)
+{
+    char outer[NAME_SIZE];
+    char inner[NAME_SIZE];
+    char line[USAGE_SIZE];
+    snprintf(line, sizeof line, "%s%s%s%s%s - %s", parent ? in_capitals(parent, outer) : "",
+             parent ? " " : "", in_capitals(name, inner), *arguments ? " " : "", arguments,
+             summary);
+    reply_status(call->reply, line);
+}
+
+static void list_subcommands(struct call *call, const struct subcommand *table, size_t count)
+{
+    reply_array(call->reply, count);
+    for (size_t i = 0; i < count; i++)
+        call_reply_usage(call, call->command->name, table[i].name, table[i].arguments,
+                         table[i].summary);
+}
+
+void call_subcommand(struct call *call, const struct subcommand *table, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (!call_is(call, 1, table[i].name))
+            continue;
+        if (arity_allows(table[i].arity, call->argc))
+            table[i].run(call);
+        else
+            reply_error(call->reply, "ERR wrong number of arguments for '%s|%s' command",
+                        call->command->name, table[i].name);
+        return;
+    }
+
+    char parent[NAME_SIZE];
+    if (call_is(call, 1, "help"))
+        list_subcommands(call, table, count);
+    else
+        reply_error(call->reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
+                    QUOTED(call->argv[1]), in_capitals(call->command->name, parent));
+}

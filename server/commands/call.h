@@ -1,0 +1,96 @@
+/* What handlers share: reading arguments, Redis's stock replies, and subcommands. */
+#ifndef SERVER_COMMANDS_CALL_H
+#define SERVER_COMMANDS_CALL_H
+
+#include "server/commands/command.h"
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+/* The arguments for a "%.*s" that quotes a client in an error. */
+#define QUOTED(slice) (int)((slice).size < 128 ? (slice).size : 128), (slice).data
+
+static inline bool call_is(const struct call *call, size_t index, const char *word)
+{
+    return slice_is(call->argv[index], word);
+}
+
+static inline struct slice slice_of_bytes(struct store_bytes bytes)
+{
+    return (struct slice){bytes.data, bytes.size};
+}
+
+/* Looks up the key at argv[index]. This is how every handler asks whether a key exists. */
+static inline bool call_lookup(struct call *call, size_t index, struct store_record *record)
+{
+    return store_get(call->txn, call_bytes(call, index), record);
+}
+
+static inline bool call_exists(struct call *call, size_t index)
+{
+    struct store_record record;
+    return call_lookup(call, index, &record);
+}
+
+/* Replies with the value of the key at argv[index], or with a null. */
+static inline bool call_reply_value(struct call *call, size_t index, struct store_record *record)
+{
+    bool found = call_lookup(call, index, record);
+    if (found)
+        reply_bulk(call->reply, slice_of_bytes(record->value));
+    else
+        reply_null(call->reply);
+    return found;
+}
+
+/* Writes the key at argv[index]. */
+void call_put(struct call *call, size_t index, struct store_bytes value, int64_t expires);
+
+/* The same, if there is room: for values that the dispatcher has not seen among the arguments. */
+void call_put_if_room(struct call *call, size_t index, struct store_bytes value, int64_t expires);
+
+/* These reply with an error when they return false. */
+bool call_integer(struct call *call, struct slice text, int64_t *value);
+bool call_database(struct call *call, size_t index);
+bool call_value_fits(struct call *call, uint64_t size);
+
+void call_reply_ok(struct call *call);
+void call_reply_syntax_error(struct call *call);
+void call_reply_arity_error(struct call *call);
+void call_reply_string(struct call *call, const char *text);
+
+/* A number as a bulk string. */
+void call_reply_decimal(struct call *call, uint64_t number);
+
+/* One pair of a map. */
+void call_reply_field(struct call *call, const char *name, const char *text);
+
+/* An empty buffer, charged like the reply, for text whose length must be known before it is sent.
+ * call_scratch_release() fails the reply if the text did not fit. */
+struct buffer call_scratch(const struct call *call);
+void call_scratch_release(struct call *call, struct buffer *scratch);
+
+/* Replies with the scratch buffer, by reply_bulk() or reply_verbatim(), and releases it. */
+void call_reply_scratch(struct call *call, struct buffer *scratch,
+                        void (*write)(struct reply *, struct slice));
+
+/* One line of HELP. `parent` is NULL, except for a subcommand. */
+void call_reply_usage(struct call *call, const char *parent, const char *name,
+                      const char *arguments, const char *summary);
+
+struct subcommand {
+    const char *name; /* in lower case */
+    void (*run)(struct call *call);
+    int arity; /* as a command's, both names included */
+    const char *arguments;
+    const char *summary;
+};
+
+static inline bool arity_allows(int arity, size_t argc)
+{
+    return arity >= 0 ? argc == (size_t)arity : argc >= (size_t)-arity;
+}
+
+/* Runs the subcommand that argv[1] names. HELP is provided. */
+void call_subcommand(struct call *call, const struct subcommand *table, size_t count);
+
+#endif

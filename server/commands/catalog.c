@@ -1,0 +1,158 @@
+/* The command table as clients see it: COMMAND for programs, HELP for people. */
+#include "server/commands/call.h"
+#include "server/commands/handlers.h"
+
+static void describe_flags(struct call *call, unsigned flags)
+{
+    static const struct {
+        unsigned flag;
+        const char *name;
+    } names[] = {
+        {COMMAND_WRITES, "write"},
+        {COMMAND_READS, "readonly"},
+        {COMMAND_GROWS, "denyoom"},
+        {COMMAND_NO_AUTH, "no_auth"},
+    };
+    size_t count = 0;
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        count += (flags & names[i].flag) != 0;
+    reply_set(call->reply, count);
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (flags & names[i].flag)
+            reply_status(call->reply, names[i].name);
+}
+
+static void describe(struct call *call, const struct command *command)
+{
+    if (!command) {
+        reply_null(call->reply);
+        return;
+    }
+    reply_array(call->reply, 10);
+    call_reply_string(call, command->name);
+    reply_integer(call->reply, command->arity);
+    describe_flags(call, command->flags);
+    reply_integer(call->reply, command->keys.first);
+    reply_integer(call->reply, command->keys.last);
+    reply_integer(call->reply, command->keys.step);
+    reply_set(call->reply, 0);   /* ACL categories */
+    reply_set(call->reply, 0);   /* tips */
+    reply_set(call->reply, 0);   /* key specifications */
+    reply_array(call->reply, 0); /* subcommands */
+}
+
+/* redis-cli builds its hints from the arguments' names, so the whole syntax goes in as one. */
+static void document(struct call *call, const struct command *command)
+{
+    bool has_arguments = *command->arguments != '\0';
+    call_reply_string(call, command->name);
+    reply_map(call->reply, has_arguments ? 4 : 3);
+    call_reply_field(call, "summary", command->summary);
+    call_reply_field(call, "since", "1.0.0");
+    call_reply_field(call, "group", command->group);
+    if (has_arguments) {
+        call_reply_string(call, "arguments");
+        reply_array(call->reply, 1);
+        reply_map(call->reply, 2);
+        call_reply_field(call, "name", command->arguments);
+        call_reply_field(call, "type", "string");
+    }
+}
+
+/* The commands that a call asks about: those named from argv[first] on, or else all. */
+static size_t asked_count(const struct call *call, size_t first)
+{
+    return call->argc > first ? call->argc - first : command_count;
+}
+
+static const struct command *asked(const struct call *call, size_t first, size_t index)
+{
+    return call->argc > first ? command_find(call->argv[first + index]) : &command_table[index];
+}
+
+static void catalog_info(struct call *call)
+{
+    reply_array(call->reply, asked_count(call, 2));
+    for (size_t i = 0; i < asked_count(call, 2); i++)
+        describe(call, asked(call, 2, i));
+}
+
+static void catalog_docs(struct call *call)
+{
+    size_t known = 0;
+    for (size_t i = 0; i < asked_count(call, 2); i++)
+        known += asked(call, 2, i) != NULL;
+    reply_map(call->reply, known);
+    for (size_t i = 0; i < asked_count(call, 2); i++) {
+        const struct command *command = asked(call, 2, i);
+        if (command)
+            document(call, command);
+    }
+}
+
+static void catalog_count(struct call *call)
+{
+    reply_integer(call->reply, (int64_t)command_count);
+}
+
+static void catalog_list(struct call *call)
+{
+    reply_array(call->reply, command_count);
+    for (size_t i = 0; i < command_count; i++)
+        call_reply_string(call, command_table[i].name);
+}
+
+static void list_keys(struct call *call, struct command_keys keys, const struct slice *argv,
+                      size_t argc)
+{
+    size_t first = (size_t)keys.first;
+    size_t last = keys.last < 0 ? argc - 1 : (size_t)keys.last;
+    size_t step = (size_t)keys.step;
+    reply_array(call->reply, (last - first) / step + 1);
+    for (size_t i = first; i <= last; i += step)
+        reply_bulk(call->reply, argv[i]);
+}
+
+static void catalog_getkeys(struct call *call)
+{
+    const struct command *command = command_find(call->argv[2]);
+    if (!command)
+        reply_error(call->reply, "ERR Invalid command specified");
+    else if (command->keys.first == 0)
+        reply_error(call->reply, "ERR The command has no key arguments");
+    else if (!arity_allows(command->arity, call->argc - 2))
+        reply_error(call->reply, "ERR Invalid number of arguments specified for command");
+    else
+        list_keys(call, command->keys, call->argv + 2, call->argc - 2);
+}
+
+void command_command(struct call *call)
+{
+    static const struct subcommand subcommands[] = {
+        {"count", catalog_count, 2, "", "Count the commands"},
+        {"list", catalog_list, 2, "", "Name the commands"},
+        {"info", catalog_info, -2, "[command ...]", "Give arities, flags and key positions"},
+        {"docs", catalog_docs, -2, "[command ...]", "Give summaries and syntax"},
+        {"getkeys", catalog_getkeys, -4, "command argument ...", "Pick out a request's keys"},
+    };
+    if (call->argc == 1)
+        catalog_info(call);
+    else
+        call_subcommand(call, subcommands, COUNT_OF(subcommands));
+}
+
+void command_help(struct call *call)
+{
+    for (size_t i = 1; i < call->argc; i++) {
+        if (!command_find(call->argv[i])) {
+            reply_error(call->reply, "ERR unknown command '%.*s'. HELP alone lists them all.",
+                        QUOTED(call->argv[i]));
+            return;
+        }
+    }
+    reply_array(call->reply, asked_count(call, 1));
+    for (size_t i = 0; i < asked_count(call, 1); i++) {
+        const struct command *command = asked(call, 1, i);
+        call_reply_usage(call, NULL, command->name, command->arguments, command->summary);
+    }
+}

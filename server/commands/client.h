@@ -1,0 +1,11 @@
+/* What HELLO and RESET share with the CLIENT command. */
+#ifndef SERVER_COMMANDS_CLIENT_H
+#define SERVER_COMMANDS_CLIENT_H
+
+#include "server/clients.h"
+#include "server/commands/command.h"
+
+/* Labels the calling client, or replies with an error and returns false. */
+bool client_set_label(struct call *call, enum client_label label, struct slice text);
+
+#endif

@@ -1,0 +1,80 @@
+/* Finds a command by name. Every request comes through here, so a name is folded, hashed and
+ * compared as two machine words, with no loop over its bytes. */
+#include <assert.h>
+
+#include "server/commands/command.h"
+
+enum {
+    NAME_MIN_SIZE = 3,
+    NAME_MAX_SIZE = 16,
+    SLOT_BITS = 8,
+    SLOT_COUNT = 1 << SLOT_BITS,
+};
+
+/* Setting this bit turns a capital into its small letter, and nothing else into a letter. Names are
+ * made of letters alone. */
+#define LOWER_CASE UINT64_C(0x2020202020202020)
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
+/* The first and the last bytes of a name, which may overlap. */
+struct packed_name {
+    uint64_t head, tail;
+    size_t size;
+};
+
+struct slot {
+    struct packed_name name;
+    const struct command *command; /* NULL in an empty slot */
+};
+
+/* Open addressing. Constant once built. */
+static struct slot slots[SLOT_COUNT];
+
+static inline struct packed_name pack_ends(struct slice name, size_t width)
+{
+    uint64_t head = 0;
+    uint64_t tail = 0;
+    memcpy(&head, name.data, width);
+    memcpy(&tail, name.data + name.size - width, width);
+    return (struct packed_name){head | LOWER_CASE, tail | LOWER_CASE, name.size};
+}
+
+/* Each width is a constant, so that each copy is a single load. */
+static inline struct packed_name pack(struct slice name)
+{
+    if (name.size < 4)
+        return pack_ends(name, 2);
+    if (name.size < 8)
+        return pack_ends(name, 4);
+    return pack_ends(name, 8);
+}
+
+/* The slot that holds the name, or the empty one where it would go. */
+static inline struct slot *slot_of(struct packed_name name)
+{
+    size_t at = (size_t)((name.head + 2 * name.tail) * GOLDEN_RATIO >> (64 - SLOT_BITS));
+    for (;; at = (at + 1) % SLOT_COUNT) {
+        struct slot *slot = &slots[at];
+        if (!slot->command || (slot->name.head == name.head && slot->name.tail == name.tail &&
+                               slot->name.size == name.size))
+            return slot;
+    }
+}
+
+void command_index_build(void)
+{
+    assert(command_count <= SLOT_COUNT / 2);
+    /* In the table's order, which gives GET and SET their first choice of slot. */
+    for (size_t i = 0; i < command_count; i++) {
+        struct slice name = slice_of(command_table[i].name);
+        assert(name.size >= NAME_MIN_SIZE && name.size <= NAME_MAX_SIZE);
+        *slot_of(pack(name)) = (struct slot){pack(name), &command_table[i]};
+    }
+}
+
+const struct command *command_find(struct slice name)
+{
+    if (name.size < NAME_MIN_SIZE || name.size > NAME_MAX_SIZE)
+        return NULL;
+    return slot_of(pack(name))->command;
+}

@@ -1,0 +1,99 @@
+/* Keys by name, whatever they hold. */
+#include "server/commands/call.h"
+#include "server/commands/handlers.h"
+
+void command_exists(struct call *call)
+{
+    int64_t found = 0;
+    for (size_t i = 1; i < call->argc; i++)
+        found += call_exists(call, i);
+    reply_integer(call->reply, found);
+}
+
+void command_del(struct call *call)
+{
+    int64_t deleted = 0;
+    for (size_t i = 1; i < call->argc; i++)
+        deleted += store_delete(call->txn, call_bytes(call, i));
+    reply_integer(call->reply, deleted);
+}
+
+void command_type(struct call *call)
+{
+    reply_status(call->reply, call_exists(call, 1) ? "string" : "none");
+}
+
+static bool source_is_destination(const struct call *call)
+{
+    const struct slice *argv = call->argv;
+    return argv[1].size == argv[2].size && memcmp(argv[1].data, argv[2].data, argv[1].size) == 0;
+}
+
+static bool find_source(struct call *call, struct store_record *source)
+{
+    if (call_lookup(call, 1, source))
+        return true;
+    reply_error(call->reply, "ERR no such key");
+    return false;
+}
+
+/* The put comes first, because the source's bytes last only until the next write. */
+static void move(struct call *call, const struct store_record *source)
+{
+    call_put_if_room(call, 2, source->value, source->expires);
+    store_remove(call->txn, call_bytes(call, 1));
+}
+
+void command_rename(struct call *call)
+{
+    struct store_record source;
+    if (!find_source(call, &source))
+        return;
+    if (!source_is_destination(call))
+        move(call, &source);
+    call_reply_ok(call);
+}
+
+void command_renamenx(struct call *call)
+{
+    struct store_record source;
+    if (!find_source(call, &source))
+        return;
+    bool vacant = !call_exists(call, 2);
+    if (vacant)
+        move(call, &source);
+    reply_integer(call->reply, vacant);
+}
+
+static bool read_copy_options(struct call *call, bool *replace)
+{
+    for (size_t i = 3; i < call->argc; i++) {
+        if (call_is(call, i, "replace")) {
+            *replace = true;
+        } else if (!call_is(call, i, "db") || i + 1 == call->argc) {
+            call_reply_syntax_error(call);
+            return false;
+        } else if (!call_database(call, ++i)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+void command_copy(struct call *call)
+{
+    bool replace = false;
+    if (!read_copy_options(call, &replace))
+        return;
+    if (source_is_destination(call)) {
+        reply_error(call->reply, "ERR source and destination objects are the same");
+        return;
+    }
+    struct store_record source;
+    if (!call_lookup(call, 1, &source) || (!replace && call_exists(call, 2))) {
+        reply_integer(call->reply, 0);
+    } else if (call_value_fits(call, source.value.size)) {
+        call_put_if_room(call, 2, source.value, source.expires);
+        reply_integer(call->reply, 1);
+    }
+}

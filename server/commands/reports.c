@@ -1,0 +1,230 @@
+/* The server's account of itself: STATS, INFO and TIME. */
+#include <assert.h>
+#include <inttypes.h>
+#include <sys/resource.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "server/commands/call.h"
+#include "server/commands/handlers.h"
+#include "server/shared.h"
+#include "server/version.h"
+#include "store/clock.h"
+
+enum {
+    SECONDS_PER_DAY = 24 * 60 * 60,
+};
+
+struct report {
+    struct buffer text;
+    struct stats stats;
+    struct server *server;
+};
+
+static void report_begin(struct call *call, struct report *report)
+{
+    report->text = call_scratch(call);
+    report->server = call->server;
+    stats_read(call->server, &report->stats);
+}
+
+static const struct stat_field *field_find(struct slice name)
+{
+    for (size_t i = 0; i < stat_field_count; i++)
+        if (slice_is(name, stat_fields[i].name))
+            return &stat_fields[i];
+    return NULL;
+}
+
+static void add_field(struct report *report, const struct stat_field *field)
+{
+    buffer_printf(&report->text, "%s:", field->name);
+    stats_print(&report->stats, field, &report->text);
+    buffer_printf(&report->text, "\r\n");
+}
+
+void command_stats(struct call *call)
+{
+    for (size_t i = 1; i < call->argc; i++) {
+        if (!field_find(call->argv[i])) {
+            reply_error(call->reply, "ERR unknown STATS field '%.*s'. STATS alone lists them all.",
+                        QUOTED(call->argv[i]));
+            return;
+        }
+    }
+    struct report report;
+    report_begin(call, &report);
+    for (size_t i = 1; i < call->argc; i++)
+        add_field(&report, field_find(call->argv[i]));
+    for (size_t i = 0; call->argc == 1 && i < stat_field_count; i++)
+        add_field(&report, &stat_fields[i]);
+    call_reply_scratch(call, &report.text, reply_bulk);
+}
+
+static void add_text(struct report *report, const char *name, const char *text)
+{
+    buffer_printf(&report->text, "%s:%s\r\n", name, text);
+}
+
+static void add_number(struct report *report, const char *name, uint64_t number)
+{
+    buffer_printf(&report->text, "%s:%" PRIu64 "\r\n", name, number);
+}
+
+/* Adds `name` in bytes, and `name`_human as in "1.44M". */
+static void add_size(struct report *report, const char *name, uint64_t bytes)
+{
+    double amount = (double)bytes;
+    const char *unit = "BKMGTP";
+    for (; amount >= 1024 && unit[1]; unit++)
+        amount /= 1024;
+    add_number(report, name, bytes);
+    buffer_printf(&report->text, "%s_human:%.*f%c\r\n", name, *unit == 'B' ? 0 : 2, amount, *unit);
+}
+
+static void add_seconds(struct report *report, const char *name, struct timeval time)
+{
+    buffer_printf(&report->text, "%s:%ld.%06ld\r\n", name, (long)time.tv_sec, (long)time.tv_usec);
+}
+
+static void info_server(struct report *report)
+{
+    struct settings settings;
+    server_settings(report->server, &settings);
+    struct utsname system = {0};
+    uname(&system);
+
+    add_text(report, "redis_version", BROOMD_REDIS_VERSION);
+    add_text(report, "broomd_version", BROOMD_VERSION);
+    add_text(report, "redis_mode", "standalone");
+    buffer_printf(&report->text, "os:%s %s %s\r\n", system.sysname, system.release, system.machine);
+    add_number(report, "arch_bits", sizeof(void *) * CHAR_BIT);
+    add_number(report, "process_id", (uint64_t)getpid());
+    add_number(report, "tcp_port", settings.port);
+    add_number(report, "server_time_usec", (uint64_t)(clock_read(CLOCK_REALTIME) / MICROSECOND));
+    add_number(report, "uptime_in_seconds", report->stats.uptime_seconds);
+    add_number(report, "uptime_in_days", report->stats.uptime_seconds / SECONDS_PER_DAY);
+}
+
+static void info_clients(struct report *report)
+{
+    add_number(report, "connected_clients", report->stats.connections);
+    add_number(report, "maxclients", report->server->max_clients);
+    add_number(report, "blocked_clients", 0);
+}
+
+/* The data is not counted: it lies in the kernel's page cache. */
+static void info_memory(struct report *report)
+{
+    const struct stats *stats = &report->stats;
+    add_size(report, "used_memory", stats->store.filter_bytes + stats->client_memory_bytes);
+    add_number(report, "mem_clients_normal", stats->client_memory_bytes);
+    add_size(report, "maxmemory", 0);
+    add_text(report, "maxmemory_policy", "noeviction");
+}
+
+/* A client that sees loading:1 waits, and we serve while the filter loads. */
+static void info_persistence(struct report *report)
+{
+    add_number(report, "loading", 0);
+    add_number(report, "async_loading", 0);
+    add_number(report, "rdb_bgsave_in_progress", 0);
+    add_number(report, "aof_enabled", 0);
+    add_number(report, "aof_rewrite_in_progress", 0);
+}
+
+static void info_stats(struct report *report)
+{
+    const struct stats *stats = &report->stats;
+    add_number(report, "total_connections_received", stats->connections_accepted);
+    add_number(report, "total_commands_processed", stats->commands);
+    add_number(report, "total_net_input_bytes", stats->received_bytes);
+    add_number(report, "total_net_output_bytes", stats->sent_bytes);
+    add_number(report, "rejected_connections", stats->connections_rejected);
+    add_number(report, "expired_keys", stats->store.expired_keys);
+    add_number(report, "evicted_keys", 0);
+    add_number(report, "evicted_clients", stats->connections_evicted);
+    add_number(report, "keyspace_hits", stats->store.hits);
+    add_number(report, "keyspace_misses", stats->store.misses);
+    add_number(report, "total_error_replies", stats->error_replies);
+}
+
+static void info_replication(struct report *report)
+{
+    add_text(report, "role", "master");
+    add_number(report, "connected_slaves", 0);
+}
+
+static void info_cpu(struct report *report)
+{
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    add_seconds(report, "used_cpu_sys", usage.ru_stime);
+    add_seconds(report, "used_cpu_user", usage.ru_utime);
+}
+
+static void info_cluster(struct report *report)
+{
+    add_number(report, "cluster_enabled", 0);
+}
+
+/* Every figure of the store. Exporters reject a name that comes twice, and Stats has one. */
+static void info_filter(struct report *report)
+{
+    static_assert(offsetof(struct stats, store) == 0, "the store's figures come first");
+    for (size_t i = 0; i < stat_field_count; i++) {
+        size_t offset = stat_fields[i].offset;
+        if (offset < sizeof report->stats.store &&
+            offset != offsetof(struct stats, store.expired_keys))
+            add_field(report, &stat_fields[i]);
+    }
+}
+
+static void info_keyspace(struct report *report)
+{
+    const struct store_figures *store = &report->stats.store;
+    if (store->keys > 0)
+        buffer_printf(&report->text, "db0:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n",
+                      store->keys, store->expiring_keys);
+}
+
+static bool asks_for(const struct call *call, const char *section)
+{
+    for (size_t i = 1; i < call->argc; i++)
+        if (call_is(call, i, section) || call_is(call, i, "all") || call_is(call, i, "default") ||
+            call_is(call, i, "everything"))
+            return true;
+    return call->argc == 1;
+}
+
+void command_info(struct call *call)
+{
+    static const struct {
+        const char *name, *title;
+        void (*add)(struct report *report);
+    } sections[] = {
+        {"server", "Server", info_server}, {"clients", "Clients", info_clients},
+        {"memory", "Memory", info_memory}, {"persistence", "Persistence", info_persistence},
+        {"stats", "Stats", info_stats},    {"replication", "Replication", info_replication},
+        {"cpu", "CPU", info_cpu},          {"cluster", "Cluster", info_cluster},
+        {"filter", "Filter", info_filter}, {"keyspace", "Keyspace", info_keyspace},
+    };
+    struct report report;
+    report_begin(call, &report);
+    for (size_t i = 0; i < COUNT_OF(sections); i++) {
+        if (asks_for(call, sections[i].name)) {
+            buffer_printf(&report.text, "%s# %s\r\n", report.text.size > 0 ? "\r\n" : "",
+                          sections[i].title);
+            sections[i].add(&report);
+        }
+    }
+    call_reply_scratch(call, &report.text, reply_verbatim);
+}
+
+void command_time(struct call *call)
+{
+    int64_t now = clock_read(CLOCK_REALTIME);
+    reply_array(call->reply, 2);
+    call_reply_decimal(call, (uint64_t)(now / SECOND));
+    call_reply_decimal(call, (uint64_t)(now % SECOND / MICROSECOND));
+}

@@ -1,0 +1,172 @@
+/* Whole values: the GET and SET families. */
+#include "server/commands/call.h"
+#include "server/commands/deadline.h"
+#include "server/commands/handlers.h"
+
+struct options {
+    bool nx, xx, get;
+    bool untimed;                 /* SET's KEEPTTL, or GETEX's PERSIST */
+    const struct time_form *form; /* NULL if no time was given */
+    size_t time_index;
+};
+
+/* Takes argv[*index] if it says what becomes of the expiry time. As in Redis, an option may be
+ * repeated but not contradicted. */
+static bool take_expiry_option(const struct call *call, size_t *index, const char *untimed,
+                               struct options *options)
+{
+    if (call_is(call, *index, untimed)) {
+        options->untimed = true;
+        return !options->form;
+    }
+    const struct time_form *form = time_form_find(call->argv[*index]);
+    if (!form || options->untimed || (options->form && options->form != form))
+        return false;
+    options->form = form;
+    options->time_index = ++*index;
+    return *index < call->argc;
+}
+
+static bool read_set_options(const struct call *call, struct options *options)
+{
+    for (size_t i = 3; i < call->argc; i++) {
+        if (call_is(call, i, "nx"))
+            options->nx = true;
+        else if (call_is(call, i, "xx"))
+            options->xx = true;
+        else if (call_is(call, i, "get"))
+            options->get = true;
+        else if (!take_expiry_option(call, &i, "keepttl", options))
+            return false;
+    }
+    return !(options->nx && options->xx);
+}
+
+static void set(struct call *call, size_t value_index, struct options options)
+{
+    int64_t expires = STORE_NO_EXPIRY;
+    if (options.form && !deadline_read_positive(call, options.time_index, options.form, &expires))
+        return;
+
+    struct store_record old;
+    bool found = false;
+    if (options.get)
+        found = call_reply_value(call, 1, &old);
+    else if (options.nx || options.xx || options.untimed)
+        found = call_lookup(call, 1, &old);
+
+    if (found ? options.nx : options.xx) {
+        if (!options.get)
+            reply_null(call->reply);
+        return;
+    }
+    if (found && options.untimed)
+        expires = old.expires;
+    call_put(call, 1, call_bytes(call, value_index), expires);
+    if (!options.get)
+        call_reply_ok(call);
+}
+
+void command_set(struct call *call)
+{
+    struct options options = {0};
+    if (read_set_options(call, &options))
+        set(call, 2, options);
+    else
+        call_reply_syntax_error(call);
+}
+
+void command_setex(struct call *call)
+{
+    set(call, 3, (struct options){.form = &time_ex, .time_index = 2});
+}
+
+void command_psetex(struct call *call)
+{
+    set(call, 3, (struct options){.form = &time_px, .time_index = 2});
+}
+
+void command_getset(struct call *call)
+{
+    set(call, 2, (struct options){.get = true});
+}
+
+static bool has_pairs(struct call *call)
+{
+    if (call->argc % 2 == 1)
+        return true;
+    call_reply_arity_error(call);
+    return false;
+}
+
+static void put_pairs(struct call *call)
+{
+    for (size_t i = 1; i < call->argc; i += 2)
+        call_put(call, i, call_bytes(call, i + 1), STORE_NO_EXPIRY);
+}
+
+void command_mset(struct call *call)
+{
+    if (!has_pairs(call))
+        return;
+    put_pairs(call);
+    call_reply_ok(call);
+}
+
+void command_msetnx(struct call *call)
+{
+    if (!has_pairs(call))
+        return;
+    bool all_new = true;
+    for (size_t i = 1; all_new && i < call->argc; i += 2)
+        all_new = !call_exists(call, i);
+    if (all_new)
+        put_pairs(call);
+    reply_integer(call->reply, all_new);
+}
+
+void command_get(struct call *call)
+{
+    struct store_record record;
+    call_reply_value(call, 1, &record);
+}
+
+void command_mget(struct call *call)
+{
+    struct store_record record;
+    reply_array(call->reply, call->argc - 1);
+    for (size_t i = 1; i < call->argc && !call->reply->buffer.failed; i++)
+        call_reply_value(call, i, &record);
+}
+
+void command_getdel(struct call *call)
+{
+    struct store_record record;
+    if (call_reply_value(call, 1, &record) && !call->reply->buffer.failed)
+        store_remove(call->txn, call_bytes(call, 1));
+}
+
+void command_getex(struct call *call)
+{
+    struct options options = {0};
+    for (size_t i = 2; i < call->argc; i++) {
+        if (!take_expiry_option(call, &i, "persist", &options)) {
+            call_reply_syntax_error(call);
+            return;
+        }
+    }
+
+    struct store_record record;
+    if (!call_lookup(call, 1, &record)) {
+        reply_null(call->reply);
+        return;
+    }
+    int64_t when = STORE_NO_EXPIRY;
+    if (options.form && !deadline_read_positive(call, options.time_index, options.form, &when))
+        return;
+    reply_bulk(call->reply, slice_of_bytes(record.value));
+    if (options.form)
+        deadline_set(call, &record, when);
+    else if (options.untimed)
+        deadline_clear(call, &record);
+}

@@ -1,0 +1,90 @@
+/* Parts of values: STRLEN, GETRANGE, SETRANGE and APPEND. An absent key reads as empty. */
+#include <stdlib.h>
+
+#include "server/commands/call.h"
+#include "server/commands/handlers.h"
+
+static struct store_record record_or_empty(struct call *call)
+{
+    struct store_record record;
+    if (call_lookup(call, 1, &record))
+        return record;
+    return (struct store_record){.value = {"", 0}, .expires = STORE_NO_EXPIRY};
+}
+
+void command_strlen(struct call *call)
+{
+    reply_integer(call->reply, (int64_t)record_or_empty(call).value.size);
+}
+
+/* A negative index counts from the end, and stops at the first byte. */
+static int64_t from_start(int64_t index, int64_t size)
+{
+    if (index >= 0)
+        return index;
+    return index + size > 0 ? index + size : 0;
+}
+
+static struct slice range_of(struct store_bytes value, int64_t first, int64_t last)
+{
+    int64_t size = (int64_t)value.size;
+    if (first < 0 && first > last)
+        return slice_of("");
+    first = from_start(first, size);
+    last = from_start(last, size);
+    if (last >= size)
+        last = size - 1;
+    if (first > last)
+        return slice_of("");
+    return (struct slice){value.data + first, (size_t)(last - first + 1)};
+}
+
+void command_getrange(struct call *call)
+{
+    int64_t first;
+    int64_t last;
+    if (call_integer(call, call->argv[2], &first) && call_integer(call, call->argv[3], &last))
+        reply_bulk(call->reply, range_of(record_or_empty(call).value, first, last));
+}
+
+/* Writes `patch` over the old value at `offset`, filling any gap with zeros. */
+static void overwrite(struct call *call, const struct store_record *old, uint64_t offset,
+                      struct slice patch)
+{
+    uint64_t end = offset + patch.size;
+    if (!call_value_fits(call, end))
+        return;
+    size_t size = end > old->value.size ? (size_t)end : old->value.size;
+    char *value = calloc(size + 1, 1);
+    if (value) {
+        memcpy(value, old->value.data, old->value.size);
+        memcpy(value + offset, patch.data, patch.size);
+        call_put_if_room(call, 1, (struct store_bytes){value, size}, old->expires);
+        free(value);
+    } else {
+        store_txn_fail(call->txn, STORE_ENOMEM);
+    }
+    reply_integer(call->reply, (int64_t)size);
+}
+
+void command_setrange(struct call *call)
+{
+    int64_t offset;
+    if (!call_integer(call, call->argv[2], &offset))
+        return;
+    if (offset < 0) {
+        reply_error(call->reply, "ERR offset is out of range");
+        return;
+    }
+    struct store_record old = record_or_empty(call);
+    if (call->argv[3].size == 0)
+        reply_integer(call->reply, (int64_t)old.value.size);
+    else
+        overwrite(call, &old, (uint64_t)offset, call->argv[3]);
+}
+
+void command_append(struct call *call)
+{
+    struct store_record old = record_or_empty(call);
+    overwrite(call, &old, old.value.size, call->argv[2]);
+}
