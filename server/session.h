@@ -30,9 +30,21 @@ struct session {
     struct session_state state;
     struct transaction transaction;
 
+    struct request_rest refused; /* still to be skipped, of a request that was too long */
+    struct {
+        uint64_t commands, errors;
+    } published; /* how much of `state` the server's counters have */
+
     /* After a failed commit, the writes before this offset of `input` are answered with why. */
     size_t refuse_until;
     enum store_status refusal;
+};
+
+/* A point to which a session can go back, until session_tidy(). */
+struct session_mark {
+    struct session_state state;
+    size_t reply_size;
+    bool resp3;
 };
 
 enum session_place {
@@ -45,6 +57,7 @@ enum session_place {
 enum session_need {
     SESSION_NEEDS_INPUT,
     SESSION_NEEDS_NETWORK, /* to send replies, to let others have a turn, or to close */
+    SESSION_NEEDS_MEMORY,  /* for even the shortest reply */
     SESSION_NEEDS_READER,
     SESSION_NEEDS_WRITER,
 };
@@ -55,6 +68,26 @@ void session_release(struct session *session);
 /* Answers up to `limit` requests, for as long as they can be answered in this place. */
 enum session_need session_run(struct session *session, struct store_txn *txn,
                               enum session_place place, size_t limit);
+
+static inline struct session_mark session_mark(const struct session *session)
+{
+    return (struct session_mark){session->state, session->reply.buffer.size, session->reply.resp3};
+}
+
+void session_rewind(struct session *session, const struct session_mark *mark);
+
+/* The input that has not been answered yet. */
+static inline struct slice session_unanswered(const struct session *session)
+{
+    size_t size = session->input.size - session->state.consumed;
+    return (struct slice){size > 0 ? session->input.data + session->state.consumed : "", size};
+}
+
+/* Whether the client may do more than authenticate. */
+bool session_admitted(const struct session *session);
+
+/* Adds the commands answered so far to the server's counters. Never on the writer. */
+void session_publish(struct session *session);
 
 /* Frees what has been dealt with. Only on the network thread, when nothing can be undone. */
 void session_tidy(struct session *session);

@@ -61,6 +61,12 @@ void command_index_build(void);
 /* Any letter case. NULL if there is no such command. */
 const struct command *command_find(struct slice name);
 
+/* The index of the last key in a request of `argc` arguments. */
+static inline int command_last_key(const struct command *command, int argc)
+{
+    return command->keys.last < 0 ? argc + command->keys.last : command->keys.last;
+}
+
 static inline struct store_bytes call_bytes(const struct call *call, size_t index)
 {
     return (struct store_bytes){call->argv[index].data, call->argv[index].size};

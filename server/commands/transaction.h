@@ -27,6 +27,9 @@ void transaction_queue(struct call *call, struct slice request);
 /* The flags that the command has in this session: EXEC takes on those of its queue. */
 unsigned transaction_flags(const struct session *session, const struct command *command);
 
+/* Makes the EXEC of an open transaction fail, because one of its commands was refused. */
+void transaction_doom(struct session *session);
+
 /* Leaves MULTI and forgets the watches. */
 void transaction_end(struct session *session);
 

@@ -1,0 +1,11 @@
+/* What becomes of connections that wait: for memory, or for a client that has stalled. */
+#ifndef SERVER_STALLS_H
+#define SERVER_STALLS_H
+
+#include "server/connection.h"
+
+/* On the worker, every tick, for a connection at home; may free it. `scarce` says that the budget
+ * has refused somebody since the last tick. */
+void stalls_review(struct connection *connection, bool scarce, int64_t now);
+
+#endif
