@@ -1,0 +1,63 @@
+"""The measurements that need no server."""
+
+import subprocess
+import time
+
+from rig import Rig, Samples, proc_figure, warm
+
+
+def filter_speed(rig: Rig, samples: Samples) -> None:
+    rig.collect(samples, "filter_speed", keys=rig.size(15e6), lookups=rig.size(8e6),
+                inserts=rig.size(2e6))
+
+
+def filter_ram(rig: Rig, samples: Samples) -> None:
+    # A flood takes 1 / epsilon lookups for each false positive.
+    for name, epsilon, floods in (("0.01", 0.01, 6), ("1/256", 1 / 256, 6), ("0.0001", 1e-4, 1)):
+        sizes = {"from": rig.size(0.5e6), "keys": rig.size(8e6)}
+        for _, figures in rig.rows("filter_ram", epsilon=epsilon, floods=floods, **sizes):
+            samples.add(name, figures)
+
+
+def attack(rig: Rig, samples: Samples) -> None:
+    rig.collect(samples, "filter_attack", keys=rig.size(1e6), lookups=rig.size(64e6))
+
+
+def rehash(rig: Rig, samples: Samples) -> None:
+    for step in (3, 4, 8, 16, 32, 64):
+        rig.collect(samples, "filter_rehash", f"/{step}", keys=rig.size(1e6), rehash_step=step)
+
+
+def miss(rig: Rig, samples: Samples) -> None:
+    keys = rig.size(4e6)
+    ours = rig.warm_dataset(keys)
+    directories = {"broomd": ours, "rocksdb": rig.data / f"rocksdb-{keys}", "lmdb": ours}
+    for _ in rig.repeats:
+        for store, directory in directories.items():
+            rig.collect(samples, "miss", store=store, dir=directory, keys=keys,
+                        lookups=rig.size(1e6))
+
+
+def bulk_import(rig: Rig, samples: Samples) -> None:
+    keys = rig.size(10e6)
+    source = rig.scratch / "keys.txt"
+    with source.open("wb") as file:
+        subprocess.run(rig.command("dataset", keys=keys, values=0), stdout=file, check=True)
+    warm(source)
+    for _ in rig.repeats:
+        command = [str(rig.broomd), "import", "--data-dir", str(rig.empty_directory("import")),
+                   "--format", "keys", str(source)]
+        peaks = {"VmHWM": 0, "RssAnon": 0}
+        start = time.monotonic()
+        with subprocess.Popen(command) as process:
+            # Sampled, because the peak that wait4() reports starts from this process's own.
+            while process.poll() is None:
+                for label, peak in peaks.items():
+                    peaks[label] = max(peak, proc_figure(f"/proc/{process.pid}/status", label))
+                time.sleep(0.01)
+        if process.returncode != 0:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        samples.add("import", {
+            "keys": keys, "per_second": keys / (time.monotonic() - start),
+            "peak_resident": peaks["VmHWM"], "peak_anonymous": peaks["RssAnon"],
+        })

@@ -1,0 +1,63 @@
+"""Rewrites the marked parts of docs/performance.md, and its plots, from the saved results.
+
+A part whose section has not been run stays as it is. Results at another scale are reported beside
+their JSON, so that they never pass for the real ones.
+"""
+
+import argparse
+import re
+
+import plots
+from rig import ROOT, Rig, add_rig_options
+from tables import TABLES, markdown, number
+from targets import TARGETS, target_table
+
+PAGE = ROOT / "docs" / "performance.md"
+
+
+def replace_part(page: str, name: str, text: str) -> str:
+    begin, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    page, count = re.subn(f"{begin}.*?{end}", lambda _: f"{begin}\n\n{text}\n\n{end}", page,
+                          flags=re.DOTALL)
+    if count != 1:
+        raise SystemExit(f"{PAGE} must hold {begin} and {end} once")
+    return page
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_rig_options(parser)
+    arguments = parser.parse_args()
+    rig = Rig(arguments.build, arguments.scale)
+    results = rig.medians()
+    if not results:
+        raise SystemExit(f"{rig.results} holds no results: run 'make bench' first")
+    directory = PAGE.parent if rig.scale == 1 else rig.results
+
+    parts = {name: markdown(TABLES[name](rows)) for name, rows in results.items()}
+    runs = {f"Measured on {run['date']}: {run['machine']}." for run in rig.saved().values()}
+    parts["machine"] = "\n".join(sorted(runs))
+    if "filter" in results:
+        setup, remote = results["filter"]["setup"], results["filter"]["remote"]
+        parts["filter"] += (
+            f"\n\nAll three are on {'huge' if setup['huge_pages'] else 'ordinary'} pages. The "
+            f"remote state takes {number(remote['read_ns'])} ns to list {remote['ids']:.0f} ids."
+        )
+    if results.keys() >= TARGETS.keys():
+        parts["targets"] = markdown(target_table(results))
+    if "attack" in results:
+        plots.draw_attack(results["attack"], directory / "attack.png")
+    if results.keys() >= plots.PANEL_SECTIONS:
+        plots.draw_peers(results, directory / "peers.png")
+
+    page = PAGE.read_text()
+    for name, text in parts.items():
+        page = replace_part(page, name, text)
+    (directory / PAGE.name).write_text(page)
+    print(f"Wrote {directory / PAGE.name}")
+    if missing := [name for name in TABLES if name not in results]:
+        print("Left as it was, with all that draws on it:", *missing)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,161 @@
+"""What the sections share: the scale, the C programs, the data sets and the files of results."""
+
+import argparse
+import itertools
+import json
+import os
+import pathlib
+import shutil
+import statistics
+import subprocess
+from typing import Any
+
+Figures = dict[str, float]
+Rows = dict[str, Figures]
+
+ROOT = pathlib.Path(__file__).resolve().parents[2]
+PAGE = 4096
+
+
+class Failure(Exception):
+    """A measurement could not be made, or would not mean what its label says."""
+
+
+class Samples:
+    """Every value of every figure, by row. Reports show the medians."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, dict[str, list[float]]] = {}
+
+    def add(self, row: str, figures: Figures) -> None:
+        for name, value in figures.items():
+            self.values.setdefault(row, {}).setdefault(name, []).append(value)
+
+    def medians(self) -> Rows:
+        return {
+            row: {name: statistics.median(values) for name, values in figures.items()}
+            for row, figures in self.values.items()
+        }
+
+
+def flags(options: dict[str, object]) -> list[str]:
+    return [word for k, v in options.items() for word in ("--" + k.replace("_", "-"), str(v))]
+
+
+def evict(path: pathlib.Path) -> None:
+    """Drops from the page cache those pages of a file that no process has mapped."""
+    with path.open("rb") as file:
+        os.fdatasync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def warm(path: pathlib.Path) -> None:
+    with path.open("rb", buffering=0) as file:
+        while file.read(1 << 20):
+            pass
+
+
+def proc_figure(path: str, label: str) -> int:
+    """A number from a file such as /proc/PID/status, or 0 if the file has no such line."""
+    for line in pathlib.Path(path).read_text().splitlines():
+        if line.startswith(label + ":"):
+            return int(line.split()[1]) * (1024 if line.endswith("kB") else 1)
+    return 0
+
+
+def add_rig_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--build", type=pathlib.Path, default=ROOT / "build")
+    parser.add_argument("--scale", type=float, default=1, help="shrinks sizes and times")
+
+
+class Rig:
+    def __init__(self, build: pathlib.Path, scale: float) -> None:
+        if not 0.01 <= scale <= 100:
+            raise SystemExit(f"the scale must be from 0.01 to 100, not {scale}")
+        self.scale = scale
+        self.repeats = range(3 if scale >= 1 else 1)
+        self.broomd = build.resolve() / "broomd"
+        self.home = build.resolve() / "bench"
+        self.data = self.home / "data"
+        self.scratch = self.home / "scratch"
+        self.results = self.home / ("results" if scale == 1 else f"results-{scale:g}")
+        self.streams = itertools.count(1)
+
+    def size(self, count: float) -> int:
+        return round(count * self.scale)
+
+    def seconds(self, seconds: float) -> float:
+        return seconds * min(1, max(self.scale, 0.15))
+
+    def command(self, program: str, **options: object) -> list[str]:
+        return [str(self.home / program), *flags(options)]
+
+    def output(self, program: str, **options: object) -> str:
+        command = self.command(program, **options)
+        return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+    def rows(self, program: str, **options: object) -> list[tuple[str, Figures]]:
+        rows = [json.loads(line) for line in self.output(program, **options).splitlines()]
+        return [(row.pop("name"), row) for row in rows]
+
+    def collect(self, samples: Samples, program: str, suffix: str = "", **options: object) -> None:
+        for name, figures in self.rows(program, **options):
+            samples.add(name + suffix, figures)
+
+    def empty_directory(self, name: str) -> pathlib.Path:
+        directory = self.scratch / name
+        shutil.rmtree(directory, ignore_errors=True)
+        directory.mkdir(parents=True)
+        return directory
+
+    def dataset(self, keys: int) -> pathlib.Path:
+        """A data directory that is made once and must not be written to."""
+        directory = self.data / f"broomd-{keys}"
+        if not directory.exists():
+            draft = self.empty_directory("draft")
+            command = self.command("dataset", keys=keys)
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as source:
+                subprocess.run(
+                    [self.broomd, "import", "--data-dir", draft, "--format", "pairs", "-"],
+                    stdin=source.stdout, check=True,
+                )
+            if source.returncode != 0:
+                raise subprocess.CalledProcessError(source.returncode, command)
+            self.data.mkdir(exist_ok=True)
+            draft.rename(directory)
+        return directory
+
+    def warm_dataset(self, keys: int) -> pathlib.Path:
+        directory = self.dataset(keys)
+        warm(directory / "data.mdb")
+        return directory
+
+    def dataset_copy(self, keys: int) -> pathlib.Path:
+        """A warm, synced copy to write to, which lasts until the next is made.
+
+        It is written a page at a time, as LMDB writes. Larger writes would leave large folios in
+        the page cache, and make every later commit dearer.
+        """
+        directory = self.empty_directory("copy")
+        with (self.dataset(keys) / "data.mdb").open("rb") as source:
+            with (directory / "data.mdb").open("wb", buffering=0) as copy:
+                shutil.copyfileobj(source, copy, PAGE)
+                os.fsync(copy.fileno())
+        return directory
+
+    def save(self, section: str, samples: Samples, about: dict[str, object]) -> None:
+        self.results.mkdir(parents=True, exist_ok=True)
+        text = json.dumps({**about, "samples": samples.values}, indent=1)
+        (self.results / f"{section}.json").write_text(text + "\n")
+
+    def saved(self) -> dict[str, dict[str, Any]]:
+        return {p.stem: json.loads(p.read_text()) for p in sorted(self.results.glob("*.json"))}
+
+    def medians(self) -> dict[str, Rows]:
+        """The rows of each section that has been run."""
+        results = {}
+        for section, saved in self.saved().items():
+            samples = Samples()
+            samples.values = saved["samples"]
+            results[section] = samples.medians()
+        return results

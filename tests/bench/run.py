@@ -1,0 +1,103 @@
+"""Runs the benchmarks, saves each section's samples as JSON, and prints its table."""
+
+import argparse
+import os
+import pathlib
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import local_sections
+import served_sections
+from rig import Failure, Rig, Samples, add_rig_options
+from tables import TABLES, markdown
+from targets import target_table
+
+SECTIONS: dict[str, Callable[[Rig, Samples], None]] = {
+    "filter": local_sections.filter_speed,
+    "ram": local_sections.filter_ram,
+    "attack": local_sections.attack,
+    "rehash": local_sections.rehash,
+    "miss": local_sections.miss,
+    "server": served_sections.server,
+    "writes": served_sections.writes,
+    "cold": served_sections.cold,
+    "workloads": served_sections.workloads,
+    "latency": served_sections.latency,
+    "scale": served_sections.scale,
+    "import": local_sections.bulk_import,
+}
+
+
+def first_match(pattern: str, *command: str) -> str:
+    try:
+        output = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    except FileNotFoundError:
+        output = ""
+    match = re.search(pattern, output)
+    return match[1] if match else "unknown"
+
+
+def describe_machine(rig: Rig) -> str:
+    model = re.search(r"model name\s*: (.*)", pathlib.Path("/proc/cpuinfo").read_text())
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
+    virtual = first_match(r"Hypervisor vendor:\s*(.*)", "lscpu") != "unknown"
+    version = r"(\d+(\.\d+)+)"
+    return ", ".join([
+        f"{os.cpu_count()} {'virtual ' * virtual}cores of {model[1] if model else 'unknown make'}",
+        f"{memory:.0f} GiB of RAM",
+        first_match(r"Type\s+(\S+)", "df", "--output=fstype", str(rig.home)),
+        "Linux " + platform.release().split("-")[0],
+        "redis-server " + first_match(version, "redis-server", "--version"),
+        "RocksDB " + first_match(version, "pkg-config", "--modversion", "rocksdb"),
+        "LMDB " + first_match(version, "pkg-config", "--modversion", "lmdb"),
+    ])
+
+
+def run_section(rig: Rig, name: str, machine: str) -> None:
+    shutil.rmtree(rig.scratch, ignore_errors=True)
+    rig.scratch.mkdir(parents=True)
+    (rig.results / f"{name}.json").unlink(missing_ok=True)
+    samples, start = Samples(), time.monotonic()
+    SECTIONS[name](rig, samples)
+    seconds = time.monotonic() - start
+    rig.save(name, samples, {"machine": machine, "date": time.strftime("%F"), "seconds": seconds})
+    shutil.rmtree(rig.scratch)
+    print(markdown(TABLES[name](samples.medians())), f"\n({seconds:.0f} s)", flush=True)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_rig_options(parser)
+    parser.add_argument("sections", nargs="*", help=f"of {' '.join(SECTIONS)}; all by default")
+    arguments = parser.parse_args()
+    names = arguments.sections or list(SECTIONS)
+    for name in set(names) - set(SECTIONS):
+        parser.error(f"no section is named '{name}': choose from {' '.join(SECTIONS)}")
+
+    rig = Rig(arguments.build, arguments.scale)
+    machine = describe_machine(rig)
+    failed = []
+    for name in names:
+        print(f"\n## {name}\n", flush=True)
+        try:
+            run_section(rig, name, machine)
+        except (Failure, OSError, subprocess.SubprocessError) as failure:
+            print(f"{name} failed: {failure}", file=sys.stderr)
+            print(*(log.read_text() for log in rig.scratch.glob("*.log")), file=sys.stderr)
+            failed.append(name)
+
+    results = {name: rows for name, rows in rig.medians().items() if name in names}
+    print("\n## targets\n\n" + markdown(target_table(results)))
+    print(f"\nSamples are in {rig.results}.")
+    if failed:
+        print("Failed:", *failed, file=sys.stderr)
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

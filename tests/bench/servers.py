@@ -1,0 +1,216 @@
+"""Starts broomd and redis-server on loopback, loads them, and reads what that cost them."""
+
+import contextlib
+import os
+import pathlib
+import socket
+import struct
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from rig import PAGE, Failure, Figures, Rig, evict, flags, proc_figure, warm
+
+TIMEOUT = 120
+COUNTERS = ("false_positives", "misses", "dictionary_reads", "remote_reads", "commits",
+            "committed_commands", "commit_microseconds")
+
+AnyServer = TypeVar("AnyServer", bound="Server")
+
+
+def poll(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        if time.monotonic() > deadline:
+            raise Failure(f"gave up waiting for {what}")
+        time.sleep(0.002)
+
+
+@contextlib.contextmanager
+def repeating(action: Callable[[], object]) -> Iterator[None]:
+    """Calls `action` again and again on another thread, and passes on its failure."""
+    over = threading.Event()
+    failures: list[Exception] = []
+
+    def repeat() -> None:
+        try:
+            while not over.is_set():
+                action()
+        except Exception as failure:
+            failures.append(failure)
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+    if failures:
+        raise failures[0]
+
+
+class Server:
+    """A process that holds the data set of `keys` keys. Use it in a `with` statement."""
+
+    def __init__(self, rig: Rig, keys: int, command: list[str],
+                 env: dict[str, str] | None = None, descriptors: Sequence[int] = ()) -> None:
+        self.rig, self.keys = rig, keys
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port: int = probe.getsockname()[1]
+        self.log = rig.scratch / f"{self.port}.log"
+        self.started = time.monotonic()
+        with self.log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, *flags({"bind": "127.0.0.1", "port": self.port})],
+                stdout=log, stderr=log, env={**os.environ, **(env or {})}, pass_fds=descriptors,
+            )
+        self.proc = f"/proc/{self.process.pid}"
+
+    def __enter__(self: AnyServer) -> AnyServer:
+        try:
+            poll(self.answers, "the first reply")
+            self.first_reply_s = time.monotonic() - self.started
+            self.prepare()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.process.terminate()
+        try:
+            if self.process.wait(TIMEOUT) != 0:
+                raise Failure(f"a server exited with {self.process.returncode}")
+        finally:
+            self.process.kill()
+
+    def prepare(self) -> None:
+        raise NotImplementedError
+
+    def answers(self) -> bool:
+        if self.process.poll() is not None:
+            raise Failure("a server did not start")
+        try:
+            self.ask("GET absent")
+        except ConnectionRefusedError:
+            return False
+        return True
+
+    def ask(self, request: str) -> str:
+        """Returns the reply's status line or bulk string."""
+        with socket.create_connection(("127.0.0.1", self.port), TIMEOUT) as connection:
+            connection.sendall(request.encode() + b"\r\n")
+            with connection.makefile("rb") as replies:
+                line = replies.readline().decode().strip()
+                if not line or line.startswith("-"):
+                    raise Failure(f"'{request}' was answered with '{line}'")
+                return replies.read(max(0, int(line[1:]))).decode() if line[0] == "$" else line
+
+    def counters(self) -> Figures:
+        """Totals since the start, for all of the process's threads."""
+        fields = pathlib.Path(self.proc, "stat").read_text().rpartition(")")[2].split()
+        return {
+            "cpu_ns": (int(fields[11]) + int(fields[12])) * 1e9 / os.sysconf("SC_CLK_TCK"),
+            "minor_faults": int(fields[7]),
+            "major_faults": int(fields[9]),
+            "pages_read": proc_figure(f"{self.proc}/io", "read_bytes") / PAGE,
+        }
+
+    def load(self, **options: object) -> Figures:
+        """The load generator's figures, and how far each counter rose for each request."""
+        before = self.counters()
+        [(_, figures)] = self.rig.rows(
+            "load", port=self.port, keys=self.keys, stream=next(self.rig.streams), **options
+        )
+        for name, value in self.counters().items():
+            figures[name] = (value - before[name]) / figures["requests"]
+        return figures
+
+
+class Redis(Server):
+    """With no snapshots, and never rewriting its log."""
+
+    def __init__(self, rig: Rig, keys: int, durable: bool = False) -> None:
+        super().__init__(rig, keys, ["redis-server", *flags({
+            "dir": rig.empty_directory("redis"), "save": "", "appendfsync": "always",
+            "appendonly": "yes" if durable else "no", "auto_aof_rewrite_percentage": 0,
+        })])
+
+    def prepare(self) -> None:
+        self.load(pattern="fill", requests=self.keys, seconds=TIMEOUT)
+
+
+class Broomd(Server):
+    """Other keyword arguments are settings."""
+
+    def __init__(self, rig: Rig, keys: int, directory: pathlib.Path, **settings: object) -> None:
+        self.file = directory / "data.mdb"
+        self.filtered = settings.get("filter") != "off"
+        self.unmapper, theirs = socket.socketpair()
+        self.unmapper.settimeout(TIMEOUT)
+        with theirs:
+            super().__init__(
+                rig, keys, [str(rig.broomd), *flags({"data_dir": directory, **settings})],
+                {"LD_PRELOAD": str(rig.home / "unmap.so"),
+                 "BENCH_UNMAP_SOCKET": str(theirs.fileno())},
+                [theirs.fileno()],
+            )
+
+    def __exit__(self, *_: object) -> None:
+        self.unmapper.close()
+        super().__exit__()
+
+    def prepare(self) -> None:
+        if self.filtered:
+            poll(lambda: self.stats()["filter_ready"], "the filter to load")
+        self.ready_s = time.monotonic() - self.started
+
+    def stats(self) -> Figures:
+        pairs = (line.split(":") for line in self.ask("STATS").split())
+        return {name: float(value) for name, value in pairs}
+
+    def counters(self) -> Figures:
+        stats = self.stats()
+        return {**super().counters(), **{name: stats[name] for name in COUNTERS}}
+
+    def warm(self) -> None:
+        """Reads the data file, then makes enough hits to map nearly all of the dictionary."""
+        warm(self.file)
+        self.load(hits=1, requests=self.keys // 10, seconds=TIMEOUT)
+
+    def evict(self) -> None:
+        """Empties the page cache of the data file, while the filter stays as it is."""
+        for line in pathlib.Path(self.proc, "maps").read_text().splitlines():
+            if line.endswith(" " + str(self.file)):
+                start, end = (int(address, 16) for address in line.split()[0].split("-"))
+                self.unmapper.sendall(struct.pack("PN", start, end - start))
+                if self.unmapper.recv(1) != b"y":
+                    raise Failure("the daemon could not unmap its data file")
+        evict(self.file)
+
+    def cold_load(self, **options: object) -> Figures:
+        self.evict()
+        figures = self.load(**options)
+        if figures["dictionary_reads"] > 0 and figures["major_faults"] == 0:
+            raise Failure(f"{self.file} stayed in RAM: is it on a real disk?")
+        return figures
+
+    def snoop(self, count: int) -> pathlib.Path:
+        """A file of the serials of keys that have just been false positives."""
+        path = self.rig.scratch / f"{self.port}.serials"
+        stream = next(self.rig.streams)
+        path.write_text(self.rig.output("snoop", port=self.port, find=count, stream=stream))
+        return path
+
+    def resize(self, watch: Callable[[], object] = lambda: None) -> None:
+        """Has the frontier rebuild the filter a little smaller, and then as it was."""
+        def ready() -> float:
+            watch()
+            return self.stats()["filter_ready"]
+
+        for epsilon in ("1/200", "1/256"):
+            self.ask(f"CONFIG SET epsilon {epsilon}")
+            poll(ready, "a resize")

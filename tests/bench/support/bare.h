@@ -1,0 +1,30 @@
+/* A data directory's tables, used through LMDB alone. Any error ends the program. */
+#ifndef TESTS_BENCH_SUPPORT_BARE_H
+#define TESTS_BENCH_SUPPORT_BARE_H
+
+#include "store/database.h"
+#include "tests/bench/support/program.h"
+
+#define BARE_MAP_SIZE (UINT64_C(1) << 40)
+
+static inline void bare_open(struct database *database, const char *directory,
+                             enum database_mode mode)
+{
+    const struct database_options options = {
+        .directory = directory,
+        .mode = mode,
+        .map_size = BARE_MAP_SIZE,
+        .readers = 1,
+    };
+    struct store_error error;
+    if (!database_open(database, &options, &error))
+        errx(1, "%s", error.text);
+}
+
+static inline void bare_check(int result)
+{
+    if (result != MDB_SUCCESS)
+        errx(1, "LMDB failed: %s", mdb_strerror(result));
+}
+
+#endif
