@@ -2,11 +2,12 @@
 
 #include <stdio.h>
 
+#include "server/commands/call.h"
 #include "server/log.h"
 #include "server/shared.h"
 
 enum {
-    QUOTED_MAX = 128, /* bytes of an unknown command, and of its arguments, that Redis quotes */
+    QUOTED_MAX = 128, /* bytes of an unknown command's arguments that Redis quotes */
     /* More keys than this take too long for a thread that other clients are waiting for. */
     NETWORK_ARGUMENTS_MAX = 4096,
 };
@@ -52,7 +53,7 @@ static void refuse_unknown(const struct call *call)
             (size_t)snprintf(quoted + size, sizeof quoted - size, "'%.*s' ",
                              at_most(call->argv[i].size, QUOTED_MAX - size), call->argv[i].data);
     reply_error(call->reply, "ERR unknown command '%.*s', with args beginning with: %s",
-                at_most(call->argv[0].size, QUOTED_MAX), call->argv[0].data, quoted);
+                QUOTED(call->argv[0]), quoted);
 }
 
 static void refuse_arity(const struct call *call)
@@ -111,8 +112,7 @@ static bool check(const struct call *call, struct slice text)
         refuse_unknown(call);
         return false;
     }
-    int argc = (int)call->argc;
-    if (command->arity < 0 ? argc < -command->arity : argc != command->arity) {
+    if (!arity_allows(command->arity, call->argc)) {
         refuse_arity(call);
         return false;
     }
