@@ -30,6 +30,12 @@ const struct setting *setting_find(struct slice name);
 /* The setting whose name is fewest edits away. */
 const struct setting *setting_nearest(struct slice name);
 
+#define SETTING_QUOTE_SIZE 80
+
+/* Makes a mistyped name or value fit for an error: printable, short, and cut after the word
+ * "password" in case two settings have run together. Returns `text`. */
+const char *setting_quote(struct slice typed, char text[SETTING_QUOTE_SIZE]);
+
 /* Changes nothing on failure. The error is one printable line without the setting's name, such as
  * "expected a whole number from 1 to 65535, not 'x'". Call settings_check() after the last one. */
 bool setting_parse(const struct setting *setting, struct slice text, struct settings *settings,
@@ -37,7 +43,7 @@ bool setting_parse(const struct setting *setting, struct slice text, struct sett
 
 #define SETTING_TEXT_SIZE PATH_MAX
 
-/* Returns the value as setting_parse() reads it, in `text` or as static text. Sizes are in bytes.
+/* Returns the value as setting_parse() reads it. Sizes are in bytes.
  * A secret is "(hidden)" if it is set and "" if not. */
 const char *setting_print(const struct setting *setting, const struct settings *settings,
                           char text[SETTING_TEXT_SIZE]);

@@ -1,0 +1,11 @@
+/* What SIGHUP does. */
+#ifndef SERVER_CONFIG_RELOAD_H
+#define SERVER_CONFIG_RELOAD_H
+
+#include "server/config/sources.h"
+#include "server/server.h"
+
+/* Rereads the file and puts every live setting into effect, or none. Logs what it did. */
+void settings_reload(struct server *server, const struct settings_sources *sources);
+
+#endif
