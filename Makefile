@@ -19,7 +19,7 @@ ALL_LDFLAGS := -pie -Wl,-z,relro,-z,now,-z,noexecstack,--as-needed $(LDFLAGS)
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
 
 FILTER_SOURCES := $(wildcard filter/*.c)
-SOURCES := $(FILTER_SOURCES) $(wildcard store/*.c protocol/*.c server/*.c server/*/*.c)
+SOURCES := $(FILTER_SOURCES) $(wildcard store/*.c store/*/*.c protocol/*.c server/*.c server/*/*.c)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
 # Everything but main(), for the daemon, the tests and the benchmarks to link.

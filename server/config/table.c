@@ -14,7 +14,7 @@
 
 #define FIELD(member, kind)                                                                        \
     .type = &type_##kind, .offset = offsetof(struct settings, member),                             \
-    .size = sizeof((struct settings){0}.member)
+    .size = sizeof(((struct settings *)NULL)->member)
 #define SETTING(member, kind) .name = #member, FIELD(member, kind)
 
 const struct setting setting_table[] = {

@@ -173,3 +173,15 @@ enum text_status text_line(struct text *text, size_t limit, struct slice *line,
     return find_line(text, limit, line, error) && trim_line(line, limit, error) ? TEXT_OK
                                                                                 : TEXT_FAILED;
 }
+
+bool text_is_utf8(struct slice text)
+{
+    unsigned owed = 0; /* continuation bytes */
+    for (size_t i = 0; i < text.size; i++) {
+        unsigned char byte = (unsigned char)text.data[i];
+        if (((byte & 0xC0) == 0x80) != (owed > 0))
+            return false;
+        owed = byte >= 0xF0 ? 3 : byte >= 0xE0 ? 2 : byte >= 0xC0 ? 1 : owed - (owed > 0);
+    }
+    return owed == 0;
+}

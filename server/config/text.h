@@ -41,6 +41,9 @@ void text_close(struct text *text);
 enum text_status text_line(struct text *text, size_t limit, struct slice *line,
                            struct store_error *error);
 
+/* Whether the bytes have the shape of UTF-8, which text in a legacy encoding almost never has. */
+bool text_is_utf8(struct slice text);
+
 /* For formats that are not lines: the bytes read but not yet used, and how to use and add some. */
 struct slice text_pending(const struct text *text);
 void text_skip(struct text *text, size_t size);

@@ -115,10 +115,9 @@ static bool expect_size(const struct setting *setting, struct store_error *expec
         for (; bounds[i] % 1024 == 0 && units[powers[i] + 1]; powers[i]++)
             bounds[i] /= 1024;
     }
-    return store_fail(expected,
-                      "a whole number of bytes, kb, mb, gb or tb, from %" PRIu64 "%s to %" PRIu64
-                      "%s",
-                      bounds[0], units[powers[0]], bounds[1], units[powers[1]]);
+    return store_fail(
+        expected, "a whole number of bytes, kb, mb, gb or tb, from %" PRIu64 "%s to %" PRIu64 "%s",
+        bounds[0], units[powers[0]], bounds[1], units[powers[1]]);
 }
 
 static bool parse_size(const struct setting *setting, const char *text, void *field,
@@ -173,9 +172,9 @@ static bool parse_epsilon(const struct setting *setting, const char *text, void 
     (void)setting;
     double rate;
     if (!read_rate(text, &rate) || rate < BROOM_EPSILON_MIN || rate > BROOM_EPSILON_MAX)
-        return store_fail(
-            expected, "a rate from 1e-7 to 0.5, written like 0.01, 1e-2, 1%% or 1/100%s",
-            strchr(text, ',') ? " (with a decimal point and no comma)" : "");
+        return store_fail(expected,
+                          "a rate from 1e-7 to 0.5, written like 0.01, 1e-2, 1%% or 1/100%s",
+                          strchr(text, ',') ? " (with a decimal point and no comma)" : "");
     *(double *)field = rate;
     return true;
 }

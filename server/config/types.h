@@ -1,4 +1,4 @@
-/* How each kind of value is read and written. For server/config/ only. */
+/* How each kind of value is read and written. */
 #ifndef SERVER_CONFIG_TYPES_H
 #define SERVER_CONFIG_TYPES_H
 

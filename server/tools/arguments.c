@@ -1,0 +1,221 @@
+/* getopt_long() would echo a mistyped "--pasword=secret" and accept abbreviations, which a new
+ * setting could later make ambiguous. */
+#include "server/tools/arguments.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+#include "server/config/types.h"
+
+struct parser {
+    struct arguments *arguments;
+    char **next;
+    struct slice flag; /* with its dashes, without "=value" */
+    char *attached;    /* the value after '=', or NULL */
+    bool after_secret; /* the last flag was one */
+    struct store_error *error;
+};
+
+static bool refuse(struct parser *parser, const char *why)
+{
+    char flag[SETTING_QUOTE_SIZE];
+    return store_fail(parser->error, "%s: %s", setting_quote(parser->flag, flag), why);
+}
+
+static char *take_value(struct parser *parser)
+{
+    if (parser->attached)
+        return parser->attached;
+    if (*parser->next && strncmp(*parser->next, "--", 2) != 0)
+        return *parser->next++;
+    refuse(parser, "expected a value");
+    return NULL;
+}
+
+static bool take_format(struct parser *parser, const char *value)
+{
+    static const char *const names[] = {
+        [FORMAT_KEYS] = "keys", [FORMAT_PAIRS] = "pairs", [FORMAT_RESP] = "resp"};
+    for (enum format_kind kind = FORMAT_KEYS; kind <= FORMAT_RESP; kind++) {
+        if (strcasecmp(value, names[kind]) == 0) {
+            parser->arguments->tool_arguments.format.kind = kind;
+            return true;
+        }
+    }
+    return refuse(parser, "expected keys, pairs or resp");
+}
+
+static bool take_separator(struct parser *parser, const char *value)
+{
+    if (strcasecmp(value, "tab") == 0 || strcmp(value, "\\t") == 0)
+        value = "\t";
+    if (strlen(value) != 1 || !isascii(*value) || *value == '\r' || *value == '\n')
+        return refuse(parser, "expected one ASCII character, or the word tab");
+    parser->arguments->tool_arguments.format.separator = *value;
+    return true;
+}
+
+static bool take_file(struct parser *parser, const char *value)
+{
+    if (parser->arguments->sources.file)
+        return refuse(parser, "only one settings file can be read");
+    parser->arguments->sources.file = value;
+    return true;
+}
+
+/* The flags that are not settings. */
+static const struct flag {
+    const char *name;
+    bool (*take)(struct parser *parser, const char *value); /* NULL if it has no value */
+    enum action action;
+    unsigned tool_option;
+} flags[] = {
+    {"-c", .take = take_file},
+    {"--config", .take = take_file},
+    {"--check-config", .action = ACTION_CHECK_CONFIG},
+    {"-h", .action = ACTION_HELP},
+    {"--help", .action = ACTION_HELP},
+    {"--version", .action = ACTION_VERSION},
+    {"--format", .take = take_format, .tool_option = TOOL_FORMAT},
+    {"--separator", .take = take_separator, .tool_option = TOOL_SEPARATOR},
+    {"--header", .tool_option = TOOL_HEADER},
+    {"--repair", .tool_option = TOOL_REPAIR},
+    {"--drop-damaged", .tool_option = TOOL_DROP_DAMAGED},
+};
+
+static bool parse_own_flag(struct parser *parser, const struct flag *flag)
+{
+    struct arguments *arguments = parser->arguments;
+    if (flag->tool_option && !(arguments->tool && arguments->tool->options & flag->tool_option))
+        return refuse(parser, "this flag belongs to another command");
+    arguments->tool_arguments.options |= flag->tool_option;
+    if (flag->action != ACTION_RUN)
+        arguments->action = flag->action;
+    if (!flag->take)
+        return !parser->attached || refuse(parser, "expected no value");
+    const char *value = take_value(parser);
+    return value && flag->take(parser, value);
+}
+
+/* Writes a setting's name as its flag, and returns `text`. */
+static const char *flag_of(const struct setting *setting, char text[SETTING_QUOTE_SIZE])
+{
+    snprintf(text, SETTING_QUOTE_SIZE, "--%s", setting->name);
+    for (char *c = text; (c = strchr(c, '_'));)
+        *c = '-';
+    return text;
+}
+
+static bool parse_setting_flag(struct parser *parser)
+{
+    size_t dashes = strspn(parser->flag.data, "-");
+    struct slice name = {parser->flag.data + dashes, parser->flag.size - dashes};
+    const struct setting *setting = dashes == 2 ? setting_find(name) : NULL;
+    struct store_error why;
+    if (!setting) {
+        char nearest[SETTING_QUOTE_SIZE];
+        store_fail(&why, "unknown flag; the nearest setting is %s",
+                   flag_of(setting_nearest(name), nearest));
+        return refuse(parser, why.text);
+    }
+    char *value = take_value(parser);
+    if (!value)
+        return false;
+    if (!sources_add_flag(&parser->arguments->sources, setting, value, &why))
+        return refuse(parser, why.text);
+    parser->after_secret = setting->flags & SETTING_SECRET;
+    if (parser->after_secret)
+        explicit_bzero(value, strlen(value));
+    return true;
+}
+
+static bool parse_flag(struct parser *parser, char *word)
+{
+    char *equals = strchrnul(word, '=');
+    parser->flag = (struct slice){word, (size_t)(equals - word)};
+    parser->attached = *equals ? equals + 1 : NULL;
+    parser->after_secret = false;
+    for (size_t i = 0; i < sizeof flags / sizeof *flags; i++) {
+        if (slice_is(parser->flag, flags[i].name))
+            return parse_own_flag(parser, &flags[i]);
+    }
+    return parse_setting_flag(parser);
+}
+
+static bool parse_operand(struct parser *parser, const char *word)
+{
+    struct arguments *arguments = parser->arguments;
+    if (arguments->tool && arguments->tool->operand && !arguments->tool_arguments.operand) {
+        arguments->tool_arguments.operand = word;
+        return true;
+    }
+    for (size_t i = 0; !arguments->tool && i < tool_count; i++) {
+        if (strcmp(word, tool_table[i].name) == 0) {
+            arguments->tool = &tool_table[i];
+            return true;
+        }
+    }
+    if (parser->after_secret)
+        return refuse(parser, "expected one value: put quotes around one that holds spaces");
+    char quoted[SETTING_QUOTE_SIZE];
+    return store_fail(parser->error, "unexpected argument '%s'%s",
+                      setting_quote(slice_of(word), quoted),
+                      arguments->tool ? "" : ": a settings file is given with -c");
+}
+
+static bool complete_tool(const struct tool *tool, struct tool_arguments *given,
+                          struct store_error *error)
+{
+    struct format *format = &given->format;
+    if (tool->operand && !given->operand)
+        return store_fail(error, "%s needs %s", tool->name, tool->operand);
+    if (given->options & TOOL_DROP_DAMAGED && !(given->options & TOOL_REPAIR))
+        return store_fail(error, "--drop-damaged needs --repair");
+    if (format->separator && format->kind == FORMAT_UNKNOWN)
+        format->kind = FORMAT_PAIRS;
+    if (format->separator && format->kind != FORMAT_PAIRS)
+        return store_fail(error, "--separator is only for --format pairs");
+    if (!format->separator)
+        format->separator = '\t';
+    format->header = given->options & TOOL_HEADER;
+    if (format->header && format->kind == FORMAT_RESP)
+        return store_fail(error, "--header is only for --format keys or pairs");
+    return true;
+}
+
+bool arguments_parse(struct arguments *arguments, char **argv, struct store_error *error)
+{
+    memset(arguments, 0, sizeof *arguments);
+    struct parser parser = {.arguments = arguments, .next = argv, .error = error};
+    while (*parser.next) {
+        char *word = *parser.next++;
+        bool is_flag = word[0] == '-' && word[1] != '\0';
+        if (!(is_flag ? parse_flag(&parser, word) : parse_operand(&parser, word)))
+            return false;
+    }
+    return !arguments->tool || arguments->action != ACTION_RUN ||
+           complete_tool(arguments->tool, &arguments->tool_arguments, error);
+}
+
+void arguments_help(FILE *file)
+{
+    fputs("broomd: a key-value daemon that answers misses from an adaptive filter in RAM.\n\n"
+          "Usage:\n"
+          "  broomd [-c FILE] [--SETTING VALUE]...\n"
+          "      Serve in the foreground. Flags beat the file, and SIGHUP rereads it\n"
+          "  broomd [-c FILE] [--SETTING VALUE]... --check-config\n"
+          "      Print the settings in effect, or what is wrong with them\n",
+          file);
+    for (const struct tool *tool = tool_table; tool < tool_table + tool_count; tool++)
+        fprintf(file, "  broomd %s --data-dir DIR %s\n      %s\n", tool->name, tool->usage,
+                tool->help);
+    fputs("  broomd --help | --version\n\nSettings (* can change while serving):\n", file);
+    for (size_t i = 0; i < setting_count; i++) {
+        const struct setting *setting = &setting_table[i];
+        char flag[SETTING_QUOTE_SIZE];
+        fprintf(file, "%c %s %s\n      %s (default: %s)\n",
+                setting->flags & SETTING_LIVE ? '*' : ' ', flag_of(setting, flag),
+                setting->type->placeholder, setting->help,
+                *setting->initial ? setting->initial : "not set");
+    }
+}

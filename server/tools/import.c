@@ -1,0 +1,53 @@
+#include <errno.h>
+#include <inttypes.h>
+
+#include "server/tools/reader.h"
+#include "server/tools/tools.h"
+#include "store/offline/rewrite.h"
+
+static bool next_record(void *context, struct store_record *record, bool *more,
+                        struct store_error *error)
+{
+    enum text_status status = reader_next(context, record, error);
+    *more = status == TEXT_OK;
+    return status != TEXT_FAILED;
+}
+
+static bool import_from(struct tool_call *call, struct reader *reader)
+{
+    static const char *const nouns[] = {
+        [FORMAT_KEYS] = "key", [FORMAT_PAIRS] = "pair", [FORMAT_RESP] = "record"};
+    struct rewrite_result result;
+    if (!tool_become_owner(call) ||
+        !rewrite_import(call->task, &(struct import_source){next_record, reader}, &result,
+                        &call->error))
+        return false;
+    if (reader->legacy_line)
+        store_fail(&call->warning,
+                   "%s, line %" PRIu64 ": not UTF-8. The bytes were stored as they are, so clients "
+                   "that send UTF-8 will not match them; iconv can convert the file",
+                   reader->name, reader->legacy_line);
+    snprintf(call->summary, sizeof call->summary,
+             "imported %" PRIu64 " %s%s; %s now holds %" PRIu64 " key%s", reader->records,
+             nouns[reader->format.kind], console_plural(reader->records), call->task->directory,
+             result.keys, console_plural(result.keys));
+    return true;
+}
+
+bool tool_import(struct tool_call *call)
+{
+    const char *path = call->arguments->operand;
+    bool piped = strcmp(path, "-") == 0;
+    FILE *file = piped ? stdin : fopen(path, "re");
+    if (!file)
+        return store_fail(&call->error, "cannot open %s: %s", path, strerror(errno));
+
+    struct reader reader;
+    bool imported = reader_open(&reader, file, piped ? "standard input" : path,
+                                call->arguments->format, &call->error) &&
+                    import_from(call, &reader);
+    reader_close(&reader);
+    if (!piped)
+        fclose(file);
+    return imported;
+}

@@ -1,0 +1,58 @@
+/* The jobs that work on a data directory and then exit: `broomd check` and the rest. */
+#ifndef SERVER_TOOLS_TOOLS_H
+#define SERVER_TOOLS_TOOLS_H
+
+#include "server/tools/console.h"
+#include "server/tools/format.h"
+
+/* The flags that are not settings. */
+enum tool_option {
+    TOOL_FORMAT = 1 << 0,
+    TOOL_SEPARATOR = 1 << 1,
+    TOOL_HEADER = 1 << 2,
+    TOOL_REPAIR = 1 << 3,
+    TOOL_DROP_DAMAGED = 1 << 4,
+};
+
+struct tool_arguments {
+    unsigned options; /* those given */
+    struct format format;
+    const char *operand;
+};
+
+#define TOOL_SUMMARY_SIZE (PATH_MAX + 128)
+
+struct tool_call {
+    const struct tool_arguments *arguments;
+    const struct task *task;
+    char summary[TOOL_SUMMARY_SIZE]; /* for stdout after success, unless it is left empty */
+    struct store_error warning;      /* likewise, for stderr */
+    struct store_error error;
+};
+
+struct tool {
+    const char *name;
+    bool (*run)(struct tool_call *call);
+    unsigned options;    /* those allowed */
+    const char *operand; /* what the one operand is, or NULL if it takes none */
+    const char *usage;
+    const char *help;
+};
+
+extern const struct tool tool_table[];
+extern const size_t tool_count;
+
+/* Runs the tool, prints how it went, and returns whether it succeeded. */
+bool tool_run(const struct tool *tool, const struct tool_arguments *arguments,
+              const struct settings *settings);
+
+bool tool_backup(struct tool_call *call);
+bool tool_check(struct tool_call *call);
+bool tool_export(struct tool_call *call);
+bool tool_import(struct tool_call *call);
+
+/* When root runs a tool on another user's directory, becomes that user, so that the daemon can
+ * still open what the tool writes there. */
+bool tool_become_owner(struct tool_call *call);
+
+#endif
