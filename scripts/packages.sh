@@ -12,6 +12,7 @@ packages_of() {
         echo prometheus prometheus-redis-exporter git man-db
         echo clang libclang-rt-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
         ;;
+    fuzz) echo clang libclang-rt-dev ;;
     lint) echo clang-format clang-tidy shellcheck flake8 mypy ;;
     demo) echo python3 wamerican-insane wngerman wfrench ;;
     deb) echo dpkg-dev ;;
