@@ -78,7 +78,8 @@ class Contest:
         for _ in range(rng.randint(1, self.depth)):
             pair = rng.choice(list(self.histories))
             value = (b"%d," % next(self.serial)).ljust(rng.choice(self.value_sizes), b".")
-            batch.append(Operation(port, random_command(rng, pair, value), self.clock(), 0, UNKNOWN))
+            command = random_command(rng, pair, value)
+            batch.append(Operation(port, command, self.clock(), 0, UNKNOWN))
             self.histories[pair].append(batch[-1])
         client.send(b"".join(encode(*words) for op in batch for words in requests_of(op.command)))
         for operation in batch:

@@ -1,0 +1,192 @@
+"""Data files that something else has changed."""
+
+import os
+import random
+import subprocess
+
+import pytest
+
+from harness import TIMEOUT, Error, run, wait_for
+from workload import assert_check_passes
+
+DATA = {b"key:%04d" % i: b"value:%04d" % i for i in range(2000)}
+
+
+def dump(directory, table):
+    """A table's entries, read by LMDB's own tool."""
+    text = subprocess.check_output(["mdb_dump", "-s", table, directory], text=True)
+    items = [bytes.fromhex(line) for line in text.splitlines() if line.startswith(" ")]
+    return dict(zip(items[::2], items[1::2]))
+
+
+def load(directory, table, entries):
+    """Writes as another program would."""
+    lines = ["VERSION=3", "format=bytevalue", "type=btree", f"mapsize={1 << 28}", "HEADER=END",
+             *(" " + item.hex() for entry in entries.items() for item in entry), "DATA=END", ""]
+    subprocess.run(["mdb_load", *(["-s", table] if table else []), directory],
+                   input="\n".join(lines), text=True, check=True)
+
+
+def replace(path, old, new):
+    contents = path.read_bytes()
+    assert old in contents and len(old) == len(new)
+    path.write_bytes(contents.replace(old, new))
+
+
+def assert_all_served(client):
+    assert client("MGET", *DATA) == list(DATA.values())
+
+
+@pytest.fixture
+def daemon(start):
+    """Stopped, and holding DATA."""
+    daemon = start(durability="nosync")
+    with daemon.connect() as client:
+        assert client("MSET", *(word for entry in DATA.items() for word in entry)) == "OK"
+    daemon.stop()
+    return daemon
+
+
+@pytest.fixture
+def path(daemon):
+    return daemon.data_dir / "data.mdb"
+
+
+def test_a_damaged_record_is_an_error_until_it_is_replaced_or_deleted(daemon, path):
+    replace(path, b"value:0007", b"value:0008")
+    replace(path, b"value:0009", b"Value:0009")
+    result = run("check", "--data-dir", daemon.data_dir)
+    assert result.returncode != 0 and b"key:0007" in result.stdout + result.stderr
+    with daemon.start().connect() as client:
+        for command in [("GET",), ("MGET", "key:0001"), ("GETDEL",), ("INCR",), ("STRLEN",)]:
+            reply = client(*command, "key:0007")
+            assert isinstance(reply, Error) and "damaged" in reply
+        replies = client.pipeline(("GET", key) for key in DATA)
+        assert [key for key, reply in zip(DATA, replies) if reply != DATA[key]] == [
+            b"key:0007", b"key:0009"]
+        assert client.stat("damaged_reads") >= 7
+        assert client.pipeline([("SET", "key:0007", "mended"), ("GET", "key:0007"),
+                                ("DEL", "key:0009"), ("GET", "key:0009")]) == [
+            "OK", b"mended", 1, None]
+    assert_check_passes(daemon.data_dir)
+
+
+def make_foreign(path):
+    path.unlink()
+    load(path.parent, None, {b"another": b"program"})
+
+
+def make_newer(path):
+    version = dump(path.parent, "meta")[b"format"]
+    load(path.parent, "meta", {b"format": bytes(2 if byte == 1 else byte for byte in version)})
+
+
+RUINS = {
+    "emptied": lambda path: os.truncate(path, 0),
+    "cut to 100 bytes": lambda path: os.truncate(path, 100),
+    "cut to two pages": lambda path: os.truncate(path, 8192),
+    "cut in half": lambda path: os.truncate(path, path.stat().st_size // 2),
+    "cut by a page": lambda path: os.truncate(path, path.stat().st_size - 4096),
+    "cut by a byte": lambda path: os.truncate(path, path.stat().st_size - 1),
+    "zeroed": lambda path: path.write_bytes(bytes(path.stat().st_size)),
+    "not LMDB": lambda path: path.write_bytes(b"name,address\n" * 5000),
+    "another program's": make_foreign,
+    "newer": make_newer,
+}
+
+
+@pytest.mark.parametrize("ruin", RUINS)
+def test_an_unusable_file_is_named_with_a_remedy_and_left_alone(daemon, path, ruin):
+    RUINS[ruin](path)
+    contents = path.read_bytes()
+    for arguments in [("--port", daemon.port, "--max-db-size", "1gb"), ("check",), ("export",)]:
+        result = run(*arguments, "--data-dir", daemon.data_dir)
+        message = (result.stdout + result.stderr).decode().lower()
+        assert result.returncode > 0 and str(path).lower() in message, message
+        assert any(word in message for word in ("restore", "newer broomd", "data_dir")), message
+        assert path.read_bytes() == contents
+
+
+def test_a_file_cut_while_serving_ends_the_daemon_with_a_message(daemon, path):
+    with daemon.start().connect() as client, pytest.raises(ConnectionError):
+        client.wait_ready()
+        os.truncate(path, 8192)
+        client("MGET", *DATA)
+    process, daemon.process = daemon.process, None
+    assert process.wait(TIMEOUT) == 1
+    assert str(path) in daemon.log.splitlines()[-1]
+
+
+def assert_bypassed_until_repaired(daemon):
+    with daemon.connect() as client:
+        wait_for(lambda: client.stat("filter_bypassed"))
+        assert_all_served(client)
+        assert "check --repair" in daemon.log
+        assert client("SET", "written while bypassed", "v") == "OK"
+    with daemon.restart().connect() as client:  # neither a write nor a restart clears the doubt
+        assert_all_served(client.wait_ready())
+    daemon.stop()
+    assert run("check", "--data-dir", daemon.data_dir).returncode != 0
+    assert run("check", "--repair", "--data-dir", daemon.data_dir).returncode == 0
+    assert_check_passes(daemon.data_dir)
+    with daemon.start().connect() as client:
+        assert_all_served(client.wait_ready())
+        assert client("GET", "written while bypassed") == b"v"
+        assert client.stat("filter_bypassed") == 0
+
+
+@pytest.mark.parametrize("byte", [0, 7, 15])
+def test_a_damaged_id_in_the_remote_state_hides_no_key(daemon, path, byte):
+    id_ = list(dump(daemon.data_dir, "R"))[1000]
+    replace(path, id_, id_[:byte] + bytes([id_[byte] ^ 0x40]) + id_[byte + 1:])
+    with daemon.start().connect() as client:
+        assert_all_served(client)
+    assert_bypassed_until_repaired(daemon)
+
+
+def test_an_id_damaged_while_serving_hides_no_key(daemon, path):
+    id_ = list(dump(daemon.data_dir, "R"))[1000]
+    with daemon.start().connect() as client, path.open("r+b", buffering=0) as file:
+        client.wait_ready()
+        file.seek(file.read().index(id_) + 15)
+        file.write(bytes([id_[15] ^ 1]))
+        assert client("CONFIG", "SET", "epsilon", 0.0001) == "OK"
+        wait_for(lambda: any(client.stats("filter_ready", "filter_bypassed").values()))
+        assert_all_served(client)
+
+
+@pytest.mark.parametrize("serving", [False, True], ids=["stopped", "serving"])
+def test_a_key_written_by_another_program_is_not_hidden(daemon, serving):
+    record = dump(daemon.data_dir, "D")[b"key:0007"]
+    with daemon.start().connect() as client:
+        assert client.wait_ready()("DEL", "key:0007") == 1
+    if not serving:
+        daemon.stop()
+    load(daemon.data_dir, "D", {b"key:0007": record})
+    assert_bypassed_until_repaired(daemon if serving else daemon.start())
+
+
+@pytest.mark.plain
+def test_random_damage_never_gives_a_wrong_value_or_a_silent_death(daemon, path):
+    """A damaged key or page header can make a key look absent, but then `check` must say so."""
+    rng, contents = random.Random(9), path.read_bytes()
+    for _ in range(40):
+        damaged = bytearray(contents)
+        page = rng.randrange(2, len(contents) // 4096) * 4096
+        for _ in range(4):
+            damaged[page + rng.randrange(rng.choice([32, 4096]))] ^= 1 << rng.randrange(8)
+        path.write_bytes(damaged)
+        daemon.log_path.unlink()
+        verdict = run("check", "--data-dir", daemon.data_dir).returncode
+        assert verdict >= 0
+        try:
+            with daemon.start().connect() as client:
+                replies = client.pipeline(("GET", key) for key in DATA)
+        except (AssertionError, ConnectionError):
+            assert daemon.process.wait(TIMEOUT) == 1 and str(path) in daemon.log, daemon.log
+            assert verdict != 0
+        else:
+            lost = [reply for reply, value in zip(replies, DATA.values()) if reply != value]
+            assert all(reply is None or isinstance(reply, Error) for reply in lost)
+            assert verdict != 0 or not lost
+        daemon.kill()
