@@ -1,8 +1,10 @@
 """Starts the real daemon on loopback and talks to it."""
 
+import contextlib
 import os
 import pathlib
 import random
+import select
 import signal
 import socket
 import subprocess
@@ -72,6 +74,17 @@ class Client:
 
     def send(self, data):
         self.socket.sendall(data)
+
+    def flood(self, data, limit, patience=0.5):
+        """Sends `data` over and over, until `limit` bytes have gone or the daemon takes no more."""
+        self.socket.settimeout(patience)
+        with contextlib.suppress(TimeoutError, ConnectionError):
+            for _ in range(limit // len(data)):
+                self.send(data)
+        self.socket.settimeout(TIMEOUT)
+
+    def has_nothing_to_read(self):
+        return not select.select([self.socket], [], [], 0.05)[0]
 
     def read(self):
         line = self.file.readline()
@@ -174,6 +187,16 @@ class Daemon:
         process.kill()
         process.wait()
         assert "Sanitizer" not in self.log, self.log
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """Suspends the process, so that all that is sent meanwhile arrives together."""
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def restart(self):
         self.stop()
