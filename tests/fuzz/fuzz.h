@@ -2,6 +2,7 @@
 #ifndef TESTS_FUZZ_FUZZ_H
 #define TESTS_FUZZ_FUZZ_H
 
+#include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -39,6 +40,23 @@ static inline char *fuzz_copy(const char *data, size_t size)
 static inline bool fuzz_equal(struct slice a, struct slice b)
 {
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+/* A stream to close, over bytes that must outlast it. */
+static inline FILE *fuzz_stream(struct slice bytes)
+{
+    FILE *file = fmemopen((void *)bytes.data, bytes.size, "r");
+    REQUIRE(file != NULL);
+    return file;
+}
+
+/* Whether a message is one line, which can do nothing to a terminal or a log. */
+static inline bool fuzz_is_plain_line(const char *text)
+{
+    for (const char *c = text; *c; c++)
+        if (iscntrl((unsigned char)*c))
+            return false;
+    return *text != '\0';
 }
 
 #endif
