@@ -9,6 +9,7 @@
 #include "server/config/reload.h"
 #include "server/log.h"
 #include "server/metrics.h"
+#include "server/socket.h"
 #include "server/stats.h"
 #include "server/version.h"
 
@@ -91,15 +92,15 @@ static void log_start(struct server *server, const struct settings *settings)
     struct stats stats;
     char where[ADDRESS_TEXT_SIZE], text[3][SETTING_TEXT_SIZE];
     address_parse(&address, settings->bind, settings->port);
+    socket_describe(&address.any, address.size, where, sizeof where);
     stats_read(server, &stats);
     if (!address_is_loopback(&address) && !settings->password[0])
         log_line(LOG_LEVEL_WARNING, "no password: whoever can reach the port can read and write");
     log_line(LOG_LEVEL_INFO,
              "broomd " BROOMD_VERSION " listening on %s: %" PRIu64
              " keys in %s, epsilon %s, filter %s, durability %s",
-             address_print(&address, where), stats.store.keys, settings->data_dir,
-             value_of("epsilon", settings, text[0]), value_of("filter", settings, text[1]),
-             value_of("durability", settings, text[2]));
+             where, stats.store.keys, settings->data_dir, value_of("epsilon", settings, text[0]),
+             value_of("filter", settings, text[1]), value_of("durability", settings, text[2]));
 }
 
 static bool serve(struct daemon *daemon, const struct settings *settings)

@@ -14,6 +14,7 @@
 #include "server/config/address.h"
 #include "server/exposition.h"
 #include "server/log.h"
+#include "server/socket.h"
 #include "store/clock.h"
 
 enum {
@@ -169,7 +170,7 @@ struct metrics *metrics_start(struct server *server, const struct settings *sett
     struct address address;
     char text[ADDRESS_TEXT_SIZE];
     address_parse(&address, settings->bind, settings->metrics_port);
-    address_print(&address, text);
+    socket_describe(&address.any, address.size, text, sizeof text);
 
     struct metrics *metrics = calloc(1, sizeof *metrics);
     if (!metrics || !set_up(metrics, base) || !listen_on(metrics, &address, base)) {

@@ -1,7 +1,6 @@
 #include "server/config/address.h"
 
 #include <arpa/inet.h>
-#include <stdio.h>
 #include <string.h>
 
 bool address_parse(struct address *address, const char *host, unsigned port)
@@ -26,17 +25,4 @@ bool address_is_loopback(const struct address *address)
     const struct in6_addr *host = &address->v6.sin6_addr;
     return IN6_IS_ADDR_LOOPBACK(host) ||
            (IN6_IS_ADDR_V4MAPPED(host) && host->s6_addr[12] == IN_LOOPBACKNET);
-}
-
-const char *address_print(const struct address *address, char text[ADDRESS_TEXT_SIZE])
-{
-    char host[INET6_ADDRSTRLEN] = "";
-    if (address->any.sa_family == AF_INET) {
-        inet_ntop(AF_INET, &address->v4.sin_addr, host, sizeof host);
-        snprintf(text, ADDRESS_TEXT_SIZE, "%s:%u", host, ntohs(address->v4.sin_port));
-    } else {
-        inet_ntop(AF_INET6, &address->v6.sin6_addr, host, sizeof host);
-        snprintf(text, ADDRESS_TEXT_SIZE, "[%s]:%u", host, ntohs(address->v6.sin6_port));
-    }
-    return text;
 }

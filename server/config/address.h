@@ -21,7 +21,4 @@ bool address_parse(struct address *address, const char *host, unsigned port);
 
 bool address_is_loopback(const struct address *address);
 
-/* Writes "127.0.0.1:7464" or "[::1]:7464", and returns `text`. */
-const char *address_print(const struct address *address, char text[ADDRESS_TEXT_SIZE]);
-
 #endif
