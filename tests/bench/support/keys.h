@@ -29,9 +29,11 @@ static inline uint64_t key_mix(uint64_t serial)
     return x ^ x >> 31;
 }
 
+/* The low word is one more round, which keeps the remote state in memory cheap. */
 static inline broom_id key_id(uint64_t serial)
 {
-    return (broom_id){key_mix(serial), key_mix(~serial)};
+    uint64_t high = key_mix(serial);
+    return (broom_id){high, (high ^ high >> 32) * UINT64_C(0xbf58476d1ce4e5b9)};
 }
 
 /* Sixteen letters from a to p, one for each four bits. */
