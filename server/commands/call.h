@@ -85,11 +85,6 @@ struct subcommand {
     const char *summary;
 };
 
-static inline bool arity_allows(int arity, size_t argc)
-{
-    return arity >= 0 ? argc == (size_t)arity : argc >= (size_t)-arity;
-}
-
 /* Runs the subcommand that argv[1] names. HELP is provided. */
 void call_subcommand(struct call *call, const struct subcommand *table, size_t count);
 

@@ -61,6 +61,11 @@ void command_index_build(void);
 /* Any letter case. NULL if there is no such command. */
 const struct command *command_find(struct slice name);
 
+static inline bool arity_allows(int arity, size_t argc)
+{
+    return arity >= 0 ? argc == (size_t)arity : argc >= (size_t)-arity;
+}
+
 /* The index of the last key in a request of `argc` arguments. */
 static inline int command_last_key(const struct command *command, int argc)
 {
