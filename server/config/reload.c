@@ -8,17 +8,23 @@ struct reload {
     struct settings before, wanted;
 };
 
-/* The check is of what would be in effect: a file that drops the password and goes back to loopback
- * is sound in itself, but the old address stays bound until a restart. */
-static bool take_live_settings(void *context, struct settings *settings, struct store_error *error)
+/* The second check is of what would be in effect: a file that drops the password and goes back to
+ * loopback is sound in itself, but the old address stays bound until a restart. */
+bool settings_take_live(struct settings *running, const struct settings *wanted,
+                        struct store_error *error)
+{
+    for (size_t i = 0; i < setting_count; i++) {
+        if (setting_table[i].flags & SETTING_LIVE)
+            setting_copy(&setting_table[i], running, wanted);
+    }
+    return settings_check(wanted, error) && settings_check(running, error);
+}
+
+static bool edit(void *context, struct settings *settings, struct store_error *error)
 {
     struct reload *reload = context;
     reload->before = *settings;
-    for (size_t i = 0; i < setting_count; i++) {
-        if (setting_table[i].flags & SETTING_LIVE)
-            setting_copy(&setting_table[i], settings, &reload->wanted);
-    }
-    return settings_check(settings, error);
+    return settings_take_live(settings, &reload->wanted, error);
 }
 
 static void log_change(const struct setting *setting, const struct reload *reload)
@@ -53,8 +59,7 @@ void settings_reload(struct server *server, const struct settings_sources *sourc
     struct reload reload;
     struct store_error error;
     if (!can_reread(sources->file, &error) || !sources_load(sources, &reload.wanted, &error) ||
-        !settings_check(&reload.wanted, &error) ||
-        !server_reconfigure(server, take_live_settings, &reload, &error)) {
+        !server_reconfigure(server, edit, &reload, &error)) {
         log_line(LOG_LEVEL_ERROR, "reload failed, so the old settings stay: %s", error.text);
         return;
     }

@@ -8,4 +8,8 @@
 /* Rereads the file and puts every live setting into effect, or none. Logs what it did. */
 void settings_reload(struct server *server, const struct settings_sources *sources);
 
+/* Copies the live settings, and returns whether `running` may then be put into effect. */
+bool settings_take_live(struct settings *running, const struct settings *wanted,
+                        struct store_error *error);
+
 #endif

@@ -1,0 +1,188 @@
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#include <cmocka.h>
+
+#include "server/tools/reader.h"
+#include "server/tools/writer.h"
+
+#define SET_A_1 "*3\r\n$3\r\nSET\r\n$1\r\na\r\n$1\r\n1\r\n"
+
+static const struct format guess = {FORMAT_UNKNOWN, '\t', false}, keys = {FORMAT_KEYS, '\t', false},
+                           tabs = {FORMAT_PAIRS, '\t', false}, csv = {FORMAT_PAIRS, ',', false},
+                           resp = {FORMAT_RESP, '\t', false};
+
+static void describe(struct buffer *out, const struct store_record *record)
+{
+    buffer_append(out, "[", 1);
+    buffer_append(out, record->key.data, record->key.size);
+    buffer_append(out, "=", 1);
+    buffer_append(out, record->value.data, record->value.size);
+    if (record->expires != STORE_NO_EXPIRY)
+        buffer_printf(out, "@%lld", (long long)record->expires);
+    buffer_append(out, "]", 1);
+}
+
+/* Each record as "[key=value]", and then the error if there is one. */
+static struct buffer read_all(struct format format, const char *bytes, size_t size)
+{
+    FILE *file = fmemopen((void *)bytes, size, "r");
+    struct buffer out = {0};
+    struct reader reader;
+    struct store_error error;
+    struct store_record record;
+    enum text_status status;
+    assert_true(reader_open(&reader, file, "f", format, &error));
+    while ((status = reader_next(&reader, &record, &error)) == TEXT_OK)
+        describe(&out, &record);
+    if (status == TEXT_FAILED)
+        buffer_printf(&out, "%s", error.text);
+    buffer_append(&out, "", 1);
+    reader_close(&reader);
+    fclose(file);
+    return out;
+}
+
+static void reads_as(struct format format, const char *text, const char *expected)
+{
+    struct buffer out = read_all(format, text, strlen(text));
+    assert_string_equal(out.data, expected);
+    buffer_release(&out);
+}
+
+static void a_key_is_its_whole_line(void **state)
+{
+    (void)state;
+    reads_as(keys, "a\r\n\n \t\n b c \n#d\t\"e\"\n" TEXT_BYTE_ORDER_MARK "f",
+             "[a=1][ b c =1][#d\t\"e\"=1][f=1]");
+    reads_as(keys, "a\rb\r", "[a=1][b=1]");
+}
+
+static void a_pair_splits_at_its_first_separator(void **state)
+{
+    (void)state;
+    reads_as(tabs, "a\tb\tc\n\t\nd\t\n\te\n\"f\"\tg", "[a=b\tc][d=][=e][\"f\"=g]");
+    reads_as(tabs, "a\t1\n\nb\n",
+             "[a=1]f, line 3: expected a key and a value with a tab between them");
+    reads_as((struct format){FORMAT_PAIRS, '|', true}, "\nkey|value\na|1", "[a=1]");
+}
+
+static void csv_quotes_hold_separators_quotes_and_lines(void **state)
+{
+    (void)state;
+    reads_as(csv, "sep=,\n\"a,b\",\"c\"\"d\"\r\n,,\ne,\"f\r\n\r\ng\"\n\"\",5\" nail\n",
+             "[a,b=c\"d][e=f\n\ng][=5\" nail]");
+    reads_as(csv, "a,1\nb,\"2\nc,3\n", "[a=1]f, line 2: a quote is opened and not closed");
+    reads_as(csv, "a,\"1\n\"\nb,2,3",
+             "[a=1\n]f, line 3: expected two fields, but there are more: put quotes around a value "
+             "that holds ','");
+    reads_as(csv, "\"a\"b,1",
+             "f, line 1: expected ',' or the end of the line after a closing quote");
+    reads_as(csv, "a;1",
+             "f, line 1: expected a key and a value with ',' between them; for semicolons use "
+             "--separator ';'");
+}
+
+static void resp_takes_set_and_mset_and_nothing_else(void **state)
+{
+    (void)state;
+    reads_as(resp, SET_A_1 "\r\nmset b 2 c 3\nPUT d \"4 4\" exat 5", "[a=1][b=2][c=3][d=4 4@5000]");
+    reads_as(resp, SET_A_1 "DEL a\n", "[a=1]f, line 8: expected SET, PUT or MSET, not 'DEL'");
+    reads_as(resp, "SET a 1 NX\n", "f, line 1: expected SET key value [EX|PX|EXAT|PXAT time]");
+    reads_as(resp, "SET a 1 EX 9223372036854775\n",
+             "f, line 1: invalid expire time: expected a positive whole number");
+}
+
+static void resp_cut_anywhere_before_its_last_line_ending_is_an_error(void **state)
+{
+    (void)state;
+    static const char whole[] = "*3\r\n$3\r\nSET\r\n$1\r\na\r\n$3\r\n1\r\n\r\n";
+    for (size_t size = 1; size < sizeof whole; size++) {
+        struct buffer out = read_all(resp, whole, size);
+        if (size >= sizeof whole - 3)
+            assert_string_equal(out.data, "[a=1\r\n]");
+        else
+            assert_memory_equal(out.data, "f, line 1: ", 11);
+        buffer_release(&out);
+    }
+}
+
+static void a_guessed_format_stops_where_the_file_contradicts_it(void **state)
+{
+    (void)state;
+    reads_as(guess, SET_A_1, "[a=1]");
+    reads_as(guess, "*3\nb,c\n", "[*3=1][b,c=1]");
+    reads_as(guess, "\na\tb\n", "[a=b]");
+    reads_as(guess, "Title\na\tb\n",
+             "[Title=1]f, line 2: this line has a tab and the first has none: say which is right "
+             "with --format keys or --format pairs");
+}
+
+static struct store_bytes draw_field(char *space, unsigned *seed)
+{
+    static const char *const pieces[] = {"a",  " ",    "\t",   ",",        "\"",
+                                         "\n", "\r",   "sep=", "\xFF\xFE", TEXT_BYTE_ORDER_MARK,
+                                         "",   "\xE9", "*1"};
+    char *end = space;
+    for (int count = rand_r(seed) % 4; count > 0; count--) {
+        const char *piece = pieces[(size_t)rand_r(seed) % (sizeof pieces / sizeof *pieces)];
+        end = stpcpy(end, piece) + (*piece == '\0'); /* the empty piece stands for a NUL */
+    }
+    return (struct store_bytes){space, (size_t)(end - space)};
+}
+
+static void assert_round_trip(struct format format, const struct store_record *record)
+{
+    char *text;
+    size_t size;
+    FILE *file = open_memstream(&text, &size);
+    writer_write(file, &format, record);
+    fclose(file);
+    struct buffer expected = {0}, actual = read_all(format, text, size);
+    describe(&expected, record);
+    assert_int_equal(actual.size - 1, expected.size);
+    assert_memory_equal(actual.data, expected.data, expected.size);
+    buffer_release(&expected);
+    buffer_release(&actual);
+    free(text);
+}
+
+static void whatever_the_writer_accepts_reads_back(void **state)
+{
+    (void)state;
+    const struct format formats[] = {keys, tabs, csv, resp};
+    unsigned seed = 1;
+    for (size_t f = 0; f < sizeof formats / sizeof *formats; f++) {
+        unsigned accepted = 0;
+        for (int i = 0; i < 4000; i++) {
+            char key[16], value[16];
+            struct store_record record = {draw_field(key, &seed), {"1", 1}, STORE_NO_EXPIRY};
+            if (formats[f].kind != FORMAT_KEYS) {
+                record.value = draw_field(value, &seed);
+                record.expires = i % 8 == 0 ? i : STORE_NO_EXPIRY;
+            }
+            if (!writer_objection(&formats[f], &record)) {
+                assert_round_trip(formats[f], &record);
+                accepted++;
+            }
+        }
+        assert_in_range(accepted, formats[f].kind == FORMAT_RESP ? 4000 : 800, 4000);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_key_is_its_whole_line),
+        cmocka_unit_test(a_pair_splits_at_its_first_separator),
+        cmocka_unit_test(csv_quotes_hold_separators_quotes_and_lines),
+        cmocka_unit_test(resp_takes_set_and_mset_and_nothing_else),
+        cmocka_unit_test(resp_cut_anywhere_before_its_last_line_ending_is_an_error),
+        cmocka_unit_test(a_guessed_format_stops_where_the_file_contradicts_it),
+        cmocka_unit_test(whatever_the_writer_accepts_reads_back),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,85 @@
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+#include "store/offline/sorter.h"
+
+enum {
+    KEYS = 3000,
+    ADDS = 12000,
+    LARGE_VALUE = 5000,
+};
+
+/* Keys rise with `number`, and neighbours share more than the sorter's cached prefix. */
+static struct store_bytes key_of(unsigned number, char space[32])
+{
+    int size = snprintf(space, 32, "%03u-common-%u", number / 20, number / 2 % 10);
+    return (struct store_bytes){space, (size_t)size + number % 2}; /* odd ones end in a NUL */
+}
+
+static size_t size_of(unsigned add)
+{
+    return add % 500 == 0 ? LARGE_VALUE : sizeof add;
+}
+
+static void sort_with_memory(size_t memory)
+{
+    char directory[] = "/tmp/broomd-sorter-XXXXXX", space[32];
+    assert_non_null(mkdtemp(directory));
+    struct sorter *sorter = sorter_create(directory, memory);
+    struct store_error error;
+    unsigned seed = 1, last_add[KEYS] = {0};
+    for (unsigned add = 1; add <= ADDS; add++) {
+        unsigned number = (unsigned)rand_r(&seed) % KEYS;
+        char *value = sorter_add(sorter, key_of(number, space), size_of(add), &error);
+        assert_non_null(value);
+        memset(value, 0, size_of(add));
+        memcpy(value, &add, sizeof add);
+        last_add[number] = add;
+    }
+    assert_true(sorter_finish(sorter, &error));
+    assert_int_equal(rmdir(directory), 0); /* so it has left no file */
+
+    struct sorter_entry entry;
+    for (unsigned number = 0; number < KEYS; number++) {
+        if (last_add[number] == 0)
+            continue;
+        struct store_bytes key = key_of(number, space);
+        assert_true(sorter_next(sorter, &entry, &error));
+        assert_int_equal(entry.key.size, key.size);
+        assert_memory_equal(entry.key.data, key.data, key.size);
+        assert_int_equal(entry.value.size, size_of(last_add[number]));
+        assert_memory_equal(entry.value.data, &last_add[number], sizeof *last_add);
+    }
+    assert_true(sorter_next(sorter, &entry, &error));
+    assert_null(entry.key.data);
+    sorter_destroy(sorter);
+}
+
+static void keys_come_out_in_order_with_their_last_values(void **state)
+{
+    (void)state;
+    sort_with_memory(1 << 20);
+}
+
+static void so_they_do_through_hundreds_of_runs_and_entries_larger_than_memory(void **state)
+{
+    (void)state;
+    sort_with_memory(1 << 10);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(keys_come_out_in_order_with_their_last_values),
+        cmocka_unit_test(so_they_do_through_hundreds_of_runs_and_entries_larger_than_memory),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
