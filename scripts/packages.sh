@@ -9,7 +9,7 @@ packages_of() {
     test)
         echo libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis lmdb-utils
         echo redis-server redis-tools nutcracker nodejs npm
-        echo prometheus prometheus-redis-exporter git man-db
+        echo prometheus prometheus-redis-exporter git man-db dpkg-dev
         echo clang libclang-rt-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
         ;;
     fuzz) echo clang libclang-rt-dev ;;

@@ -24,7 +24,7 @@ def fails(*arguments, **options):
     return done.stderr.decode()
 
 
-def load(directory, records):
+def fill(directory, records):
     commands = b"".join(encode("SET", *record) for record in records.items())
     succeeds("import", directory, "-", input=commands)
 

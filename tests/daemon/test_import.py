@@ -13,8 +13,8 @@ import time
 
 import pytest
 
-from harness import BROOMD, SANITIZE, TIMEOUT, encode, free_port, wait_for
-from offline import contents, fails, load, succeeds, tool
+from harness import BROOMD, SANITIZE, TIMEOUT, encode, wait_for
+from offline import contents, fails, fill, succeeds, tool
 from programs import output_of
 
 PAIRS = {"z\u00e9bre": "\U0001f993", "a b": "1", "k": "x y "}
@@ -107,7 +107,7 @@ def test_a_merge_keeps_old_keys_and_the_last_value_and_expiry_win(start, data):
 def test_a_failed_import_names_the_cause_and_changes_nothing(data, arguments, text, message):
     assert message in fails("import", data, *arguments, "-", input=text)
     assert not (data / "data.mdb").exists()
-    load(data, {b"old": b"1"})
+    fill(data, {b"old": b"1"})
     files = set(data.iterdir())
     assert message in fails("import", data, *arguments, "-", input=text)
     assert contents(data) == {b"old": b"1"} and set(data.iterdir()) == files
@@ -115,7 +115,7 @@ def test_a_failed_import_names_the_cause_and_changes_nothing(data, arguments, te
 
 @pytest.mark.parametrize("limit", [100_000, 900_000], ids=["sorting", "writing"])
 def test_an_import_that_runs_out_of_disk_changes_nothing(data, limit):
-    load(data, {b"old": b"1"})
+    fill(data, {b"old": b"1"})
     message = fails("import", data, "-", input=lines(range(20000)),
                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     assert ("cannot sort" if limit == 100_000 else "cannot write") in message
@@ -124,7 +124,7 @@ def test_an_import_that_runs_out_of_disk_changes_nothing(data, limit):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_import_changes_nothing_though_its_input_then_ends(data, number):
-    load(data, {b"old": b"1"})
+    fill(data, {b"old": b"1"})
     command = [BROOMD, "import", "--data-dir", data, "--max-db-size", "1gb", "-"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE,
                           preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as job:
@@ -181,7 +181,7 @@ def test_resp_round_trips_every_byte_and_expiry_from_a_live_daemon(start, data, 
 
     copies = [start(name="imported")]
     if not SANITIZE:
-        copies.append(start(name="piped", port=free_port()))
+        copies.append(start(name="piped"))
         assert "errors: 0" in output_of("redis-cli", "-p", copies[1].port, "--pipe", input=dump)
     for copy in copies:
         with copy.connect() as client:
@@ -205,7 +205,7 @@ def test_text_that_would_not_read_back_is_not_even_begun(data, kind, command, re
 
 
 def test_an_export_that_cannot_be_written_fails(data):
-    load(data, {b"a": b"1"})
+    fill(data, {b"a": b"1"})
     with open("/dev/full", "wb") as full:
         done = subprocess.run([BROOMD, "export", "--data-dir", data, "--max-db-size", "1gb"],
                               stdout=full, stderr=subprocess.PIPE, timeout=TIMEOUT)

@@ -37,13 +37,14 @@ static bool parse(const char *name, const char *value)
 static void epsilon_is_the_same_in_every_notation(void **state)
 {
     (void)state;
-    EACH(text, "0.01", ".01", "1e-2", "1E-2", "1%", "1 %", "1/100", "2 / 200", "0.0100") {
+    EACH(text, "0.01", ".01", "1e-2", "1E-2", "1%", "1 %", "1/100", "2 / 200", "0.0100")
+    {
         settings.epsilon = 0;
         assert_true(parse("epsilon", *text));
         assert_true(settings.epsilon == 0.01);
     }
     EACH(text, "0.5", "50%", "1e-7", "0.00001%", "1/10000000")
-        assert_true(parse("epsilon", *text));
+    assert_true(parse("epsilon", *text));
 }
 
 static void a_doubtful_epsilon_is_refused_and_changes_nothing(void **state)
@@ -52,20 +53,21 @@ static void a_doubtful_epsilon_is_refused_and_changes_nothing(void **state)
     settings.epsilon = 0.25;
     EACH(text, "0,01", "0,5%", "1/10.000", "1/1,000", "0.01.5", "0.1 0.2", "0x.1", "nan", "inf",
          "1/0", "1/-4", "-1/-4", "1/", "%", "", "0", "1", "0.51", "9e-8", "1%%", "1e", "0.01x")
-        assert_false(parse("epsilon", *text));
+    assert_false(parse("epsilon", *text));
     assert_true(settings.epsilon == 0.25);
 }
 
 static void sizes_count_in_1024s_and_never_wrap(void **state)
 {
     (void)state;
-    EACH(text, "3145728", "3145728b", "3072kb", "3mb", "3 MB", "3MiB") {
+    EACH(text, "3145728", "3145728b", "3072kb", "3mb", "3 MB", "3MiB")
+    {
         settings.max_db_size = 0;
         assert_true(parse("max_db_size", *text));
         assert_int_equal(settings.max_db_size, 3 << 20);
     }
     EACH(text, "16777217tb", "18446744073712697344", "-1", "1.5gb", "1,000mb", "3m", "mb", "1")
-        assert_false(parse("max_db_size", *text));
+    assert_false(parse("max_db_size", *text));
     assert_string_equal(error.text, "expected a whole number of bytes, kb, mb, gb or tb, from "
                                     "256kb to 64tb, not '1'");
 }
@@ -76,7 +78,7 @@ static void whole_numbers_are_decimal_digits_in_range(void **state)
     assert_true(parse("port", "010"));
     assert_int_equal(settings.port, 10);
     EACH(text, "0", "65536", "4294967297", "-1", "+1", "1.000", "1 000", "0x10", "1e3", "")
-        assert_false(parse("port", *text));
+    assert_false(parse("port", *text));
 }
 
 static void what_is_written_reads_back_the_same(void **state)
@@ -101,7 +103,8 @@ static void a_line_means_the_same_however_it_is_typed(void **state)
     EACH(text, "max_clients 7", "MAX_CLIENTS=7\r\n", "\xEF\xBB\xBF  Max-Clients = 7  \n\n",
          "max_clients\t\"7\"# seven", "max_clients\u00A07\u00A0", "max_clients\xA0'7'",
          "# caf\xE9\rmax_clients 7#\xFF\r", "max_clients \u201C7\u201D",
-         "max_clients 9\nmax_clients 7") {
+         "max_clients 9\nmax_clients 7")
+    {
         assert_true(read_text(*text));
         assert_int_equal(settings.max_clients, 7);
     }
@@ -111,10 +114,14 @@ static void a_password_keeps_every_character(void **state)
 {
     (void)state;
     const char *const cases[][2] = {
-        {"password a#b", "a#b"},           {"password a b  # c", "a b"},
-        {"password \"a #b\" # c", "a #b"}, {"password \"it's \"x\"\"", "it's \"x\""},
-        {"password voil\u00E0", "voil\u00E0"}, {"password = =\\n", "=\\n"},
-        {"password CaSe\r\n", "CaSe"},     {"password x\npassword \"\"", ""},
+        {"password a#b", "a#b"},
+        {"password a b  # c", "a b"},
+        {"password \"a #b\" # c", "a #b"},
+        {"password \"it's \"x\"\"", "it's \"x\""},
+        {"password voil\u00E0", "voil\u00E0"},
+        {"password = =\\n", "=\\n"},
+        {"password CaSe\r\n", "CaSe"},
+        {"password x\npassword \"\"", ""},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         assert_true(read_text(cases[i][0]));
@@ -147,13 +154,14 @@ static void no_mistake_brings_the_password_into_an_error(void **state)
 {
     (void)state;
     EACH(text, "pasword hunter2", "password \"hunter2", "passwordhunter2", "password:hunter2",
-         "passwordhunter2 x", "port 1 password hunter2", "hunter2", "hunter2!x", "password #hunter2",
-         "port 1\rpassword hunter2\n") {
+         "passwordhunter2 x", "port 1 password hunter2", "hunter2", "hunter2!x",
+         "password #hunter2", "port 1\rpassword hunter2\n")
+    {
         assert_false(read_text(*text));
         assert_null(strstr(error.text, "hunter2"));
     }
     EACH(text, "(hidden)", "none", "OFF")
-        assert_false(parse("password", *text));
+    assert_false(parse("password", *text));
 }
 
 static void only_loopback_needs_no_password(void **state)
@@ -161,8 +169,9 @@ static void only_loopback_needs_no_password(void **state)
     (void)state;
     settings_default(&settings);
     EACH(host, "127.0.0.1", "127.9.9.9", "::1", "::ffff:127.0.0.1", "localhost")
-        assert_true(parse("bind", *host) && settings_check(&settings, &error));
-    EACH(host, "0.0.0.0", "::", "192.0.2.1", "::ffff:192.0.2.1", "7f00::1") {
+    assert_true(parse("bind", *host) && settings_check(&settings, &error));
+    EACH(host, "0.0.0.0", "::", "192.0.2.1", "::ffff:192.0.2.1", "7f00::1")
+    {
         settings_default(&settings);
         assert_true(parse("bind", *host));
         assert_false(settings_check(&settings, &error));
@@ -171,13 +180,14 @@ static void only_loopback_needs_no_password(void **state)
         assert_true(settings_check(&settings, &error));
     }
     EACH(host, "127.1", "0", "127.0.0.1:80", "127.0.0.1 ::1", "")
-        assert_false(parse("bind", *host));
+    assert_false(parse("bind", *host));
 }
 
 static void a_reload_cannot_leave_a_wide_address_without_its_password(void **state)
 {
     (void)state;
-    EACH(file, "bind 127.0.0.1", "bind 0.0.0.0", "bind 0.0.0.0\nallow_unauthenticated yes") {
+    EACH(file, "bind 127.0.0.1", "bind 0.0.0.0", "bind 0.0.0.0\nallow_unauthenticated yes")
+    {
         assert_true(read_text("bind 0.0.0.0\npassword x"));
         struct settings running = settings;
         assert_true(read_text(*file));

@@ -1,0 +1,133 @@
+"""broomd backup and check."""
+
+import concurrent.futures
+import os
+import tempfile
+
+import pytest
+
+from harness import encode
+from offline import contents, fails, fill, parse_dump, succeeds, tool
+from tamper import dump, load, replace
+
+RECORDS = {b"key:%04d" % i: b"value:%04d" % i for i in range(1000)}
+DEADLINE = 4_000_000_000_000
+
+
+@pytest.fixture
+def data(tmp_path):
+    """RECORDS, of which every hundredth expires."""
+    commands = (encode("SET", *record, *["PXAT", DEADLINE] * (i % 100 == 0))
+                for i, record in enumerate(RECORDS.items()))
+    succeeds("import", tmp_path / "data", "-", input=b"".join(commands))
+    return tmp_path / "data"
+
+
+def test_a_backup_beside_a_writer_is_one_state_and_serves(start, data, tmp_path):
+    with start().connect() as client, concurrent.futures.ThreadPoolExecutor() as pool:
+        client.fill(RECORDS, 0)
+        backup = pool.submit(succeeds, "backup", data, tmp_path / "copy")
+        rounds = 0
+        while not backup.done():
+            client.fill(RECORDS, rounds := rounds + 1)
+        assert backup.result().startswith(b"backed up 1000 keys")
+        assert succeeds("check", data).startswith(b"ok")
+    succeeds("check", tmp_path / "copy")
+    with start(name="copy").connect() as client:
+        [value] = set(client.wait_ready()("MGET", *RECORDS))
+        assert int(value) <= rounds and client.stat("filter_bypassed") == 0
+
+
+def test_a_backup_is_compact_and_private_and_keeps_expiry(start, data, tmp_path):
+    with start().connect() as client:
+        assert [client("SET", "large", bytes(4 << 20)), client("DEL", "large")] == ["OK", 1]
+    copy = tmp_path / "copy"
+    succeeds("backup", data, copy, umask=0)
+    assert (copy / "data.mdb").stat().st_size < (data / "data.mdb").stat().st_size / 10
+    assert {path.stat().st_mode & 0o077 for path in [copy, *copy.iterdir()]} == {0}
+    assert succeeds("export", copy) == succeeds("export", data)
+    assert b"1000 keys, 10 with an expiry" in succeeds("check", copy)
+
+
+def test_a_backup_never_replaces_a_database(data, tmp_path):
+    fill(tmp_path / "other", {b"a": b"1"})
+    for destination in (tmp_path / "other", data):
+        assert "already holds a database" in fails("backup", data, destination)
+    assert contents(tmp_path / "other") == {b"a": b"1"}
+
+
+def test_a_backup_hides_no_key_that_another_program_wrote(start, data, tmp_path):
+    fill(tmp_path / "other", {b"foreign": b"1"})
+    load(data, "D", dump(tmp_path / "other", "D"))
+    succeeds("backup", data, tmp_path / "copy")
+    succeeds("check", tmp_path / "copy")
+    with start(name="copy").connect() as client:
+        assert client.wait_ready()("GET", "foreign") == b"1"
+
+
+@pytest.mark.parametrize("job", ["check", "check --repair", "export", "backup copy"])
+def test_a_directory_without_a_database_is_an_error_and_is_not_made(tmp_path, job):
+    name, *arguments = job.split()
+    assert "typo" in fails(name, tmp_path / "typo", *arguments, cwd=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def flip_last_byte(data, table):
+    key = list(dump(data, table))[5]
+    replace(data / "data.mdb", key, key[:-1] + bytes([key[-1] ^ 1]))
+
+
+def flip_seal(data):
+    seal = max(dump(data, "meta").values(), key=len)
+    replace(data / "data.mdb", seal, seal[:500] + bytes([seal[500] ^ 1]) + seal[501:])
+
+
+@pytest.mark.parametrize("spoil, message", [
+    (lambda data: flip_last_byte(data, "R"), "the remote state lacks an id: key 'key:"),
+    (lambda data: flip_last_byte(data, "expiry"), "the expiry table lacks an entry: key 'key:"),
+    (lambda data: load(data, "R", {bytes(16): b""}), "remote state has entries that belong to no"),
+    (lambda data: load(data, "R", {b"short": b""}), "the remote state is malformed"),
+    (lambda data: load(data, "expiry", {bytes(24): b"x"}), "expiry table has entries that belong"),
+    (lambda data: load(data, "D", dump(data, "D")), "the seal is stale"),
+    (flip_seal, "the seal "),
+], ids=["id", "expiry", "extra id", "short id", "extra expiry", "foreign write", "seal"])
+def test_check_finds_and_repair_mends_what_is_derived(data, spoil, message):
+    before = succeeds("export", data), dump(data, "R"), dump(data, "expiry")
+    spoil(data)
+    report = fails("check", data)
+    assert message in report and "--repair" in report
+    assert succeeds("check", data, "--repair").startswith(b"ok: repaired")
+    assert (succeeds("export", data), dump(data, "R"), dump(data, "expiry")) == before
+
+
+def test_a_damaged_record_is_never_copied_and_is_dropped_only_on_request(data, tmp_path):
+    replace(data / "data.mdb", b"value:0100", b"value:0101")
+    damaged = (data / "data.mdb").read_bytes()
+    rest = {key: value for key, value in RECORDS.items() if key != b"key:0100"}
+    for name, *arguments in (["check"], ["check", "--repair"], ["backup", tmp_path / "copy"],
+                             ["import", "-"]):
+        report = fails(name, data, *arguments, input=b"a\n")
+        assert "key 'key:0100'" in report and "--drop-damaged" in report
+    assert (data / "data.mdb").read_bytes() == damaged
+    assert not (tmp_path / "copy/data.mdb").exists()
+
+    salvage = tool("export", data)
+    assert (salvage.returncode, parse_dump(salvage.stdout)) == (1, rest)
+    repair = tool("check", data, "--repair", "--drop-damaged")
+    assert repair.returncode == 0 and b"dropped 1 damaged record" in repair.stderr
+    assert contents(data) == rest
+
+
+def test_a_repair_is_refused_while_a_daemon_serves(start, data):
+    start()
+    assert str(data) in fails("check", data, "--repair")
+
+
+@pytest.mark.plain
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
+def test_what_root_imports_belongs_to_the_owner_of_the_directory():
+    with tempfile.TemporaryDirectory() as directory:
+        os.chown(directory, 65534, 65534)
+        fill(directory, {b"a": b"1"})
+        succeeds("check", directory, "--repair")
+        assert {entry.stat().st_uid for entry in os.scandir(directory)} == {65534}
