@@ -1,0 +1,214 @@
+/* The filter's life, and its changing operations: Insert, Delete and Adapt. */
+#include <stdlib.h>
+
+#include "filter/fingerprints.h"
+#include "filter/phase.h"
+
+static bool epsilon_valid(double epsilon)
+{
+    return epsilon >= BROOM_EPSILON_MIN && epsilon <= BROOM_EPSILON_MAX;
+}
+
+static bool read_nothing(void *context, uint64_t first, uint64_t last, const broom_id **ids,
+                         size_t *count)
+{
+    (void)context, (void)first, (void)last;
+    *ids = NULL;
+    *count = 0;
+    return true;
+}
+
+enum broom_status broom_create(double epsilon, unsigned flags, uint64_t seed, broom **filter)
+{
+    *filter = NULL;
+    if (!epsilon_valid(epsilon) || flags & ~(unsigned)BROOM_PORTABLE)
+        return BROOM_EINVAL;
+    broom *made = aligned_alloc(alignof(broom), sizeof *made + STRIPES * sizeof(struct stripe));
+    if (!made)
+        return BROOM_ENOMEM;
+
+    const struct kernel *fast = flags & BROOM_PORTABLE ? NULL : kernel_avx2();
+    *made = (broom){
+        .kernel = fast ? fast : kernel_portable(),
+        .stripes = (struct stripe *)(made + 1),
+        .geometry = geometry_choose(epsilon),
+        .rehash_step = BROOM_REHASH_STEP_DEFAULT,
+        .test_seed = seed,
+    };
+    for (size_t i = 0; i < STRIPES; i++)
+        pthread_mutex_init(&made->stripes[i].mutex, NULL);
+
+    broom_load(made, 0);
+    if (broom_sweep(made, 1, &(struct broom_remote){.read = read_nothing}) != BROOM_OK) {
+        broom_destroy(made);
+        return BROOM_ENOMEM;
+    }
+    figure_set(&made->phases, 0);
+    *filter = made;
+    return BROOM_OK;
+}
+
+void broom_destroy(broom *filter)
+{
+    if (!filter)
+        return;
+    phase_forget(filter);
+    arena_destroy(&filter->arenas[OLD]);
+    arena_destroy(&filter->arenas[NEW]);
+    notes_release(&filter->scratch);
+    for (size_t i = 0; i < STRIPES; i++)
+        pthread_mutex_destroy(&filter->stripes[i].mutex);
+    free(filter);
+}
+
+void broom_load(broom *filter, uint64_t members)
+{
+    phase_forget(filter);
+    figure_set(&filter->unloaded, members);
+}
+
+typedef enum broom_status draft_change(struct draft *draft, broom_id id, struct owners *owners,
+                                       struct growth *growth);
+
+/* Makes a change that can add adaptivity bits, and pays the sweep for reclaiming them. */
+static enum broom_status grow(broom *filter, broom_id id, const struct broom_remote *remote,
+                              draft_change *change)
+{
+    const struct table *table = filter_table(filter, id.high);
+    struct growth growth = {0};
+    struct draft draft;
+    enum broom_status status = draft_open(&draft, filter, table, table_index(table, id.high));
+    if (status == BROOM_OK)
+        status = change(&draft, id, &(struct owners){.remote = remote}, &growth);
+    if (status == BROOM_OK)
+        status = draft_publish(&draft);
+    if (status == BROOM_OK && (growth.extended || growth.inherited)) {
+        figure_add(&filter->extends, growth.extended);
+        figure_add(&filter->credit, filter->rehash_step);
+    }
+    return status;
+}
+
+static bool try_add(broom *filter, const struct table *table, broom_id id)
+{
+    uint64_t *words = table_bucket(table, table_index(table, id.high));
+    __builtin_prefetch(words);
+    __builtin_prefetch(words + table->geometry.words - 1);
+    struct baseline baseline = table_baseline(table, id);
+    seqlock_write_begin(&filter->lock);
+    bool added = filter->kernel->try_add(&table->geometry, words, baseline);
+    seqlock_write_end(&filter->lock);
+    return added;
+}
+
+enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_remote *remote)
+{
+    const struct table *table = filter_table(filter, id.high);
+    if (table_known(table) && !try_add(filter, table, id)) {
+        enum broom_status status = grow(filter, id, remote, fingerprints_insert);
+        if (status != BROOM_OK)
+            return status;
+    }
+    figure_add(table_known(table) ? &filter->members : &filter->unloaded, 1);
+    figure_take(&filter->expected, 1);
+    return BROOM_OK;
+}
+
+enum broom_status broom_adapt(broom *filter, broom_id id, const struct broom_remote *remote)
+{
+    if (broom_lookup(filter, id) != BROOM_MAYBE)
+        return BROOM_OK;
+    return grow(filter, id, remote, fingerprints_adapt);
+}
+
+enum broom_status broom_delete(broom *filter, broom_id id)
+{
+    const struct table *table = filter_table(filter, id.high);
+    if (!table_known(table)) {
+        figure_take(&filter->unloaded, 1);
+        return BROOM_OK;
+    }
+    struct draft draft;
+    enum broom_status status = draft_open(&draft, filter, table, table_index(table, id.high));
+    if (status == BROOM_OK)
+        status = fingerprints_delete(&draft, id);
+    if (status == BROOM_OK)
+        status = draft_publish(&draft);
+    if (status == BROOM_OK)
+        figure_take(&filter->members, 1);
+    return status;
+}
+
+void broom_expect(broom *filter, uint64_t inserts)
+{
+    figure_set(&filter->expected, inserts);
+}
+
+enum broom_status broom_set_epsilon(broom *filter, double epsilon)
+{
+    if (!epsilon_valid(epsilon))
+        return BROOM_EINVAL;
+    filter->geometry = geometry_choose(epsilon);
+    phase_plan(filter);
+    return BROOM_OK;
+}
+
+enum broom_status broom_set_rehash_step(broom *filter, unsigned step)
+{
+    if (step < BROOM_REHASH_STEP_MIN)
+        return BROOM_EINVAL;
+    filter->rehash_step = step;
+    return BROOM_OK;
+}
+
+uint64_t broom_stat(const broom *filter, enum broom_stat stat)
+{
+    switch (stat) {
+    case BROOM_STAT_MEMBERS:
+        return figure_get(&filter->members) + figure_get(&filter->unloaded);
+    case BROOM_STAT_BYTES:
+        return sizeof *filter + STRIPES * sizeof(struct stripe) + figure_get(&filter->table_bytes) +
+               figure_get(&filter->annex_bytes);
+    case BROOM_STAT_ADAPTIVITY_BITS:
+        return figure_get(&filter->adaptivity_bits);
+    case BROOM_STAT_GHOSTS:
+        return figure_get(&filter->ghosts);
+    case BROOM_STAT_BACKYARD:
+        return figure_get(&filter->backyard);
+    case BROOM_STAT_EXTENDS:
+        return figure_get(&filter->extends);
+    case BROOM_STAT_REHASHED:
+        return figure_get(&filter->rehashed);
+    case BROOM_STAT_PHASES:
+        return figure_get(&filter->phases);
+    case BROOM_STAT_FRONTIER:
+        return figure_get(&filter->progress);
+    case BROOM_STAT_READY:
+        return figure_get(&filter->plan.ready);
+    }
+    return 0;
+}
+
+const char *broom_kernel(const broom *filter)
+{
+    return filter->kernel->name;
+}
+
+const char *broom_strerror(enum broom_status status)
+{
+    switch (status) {
+    case BROOM_OK:
+        return "no error";
+    case BROOM_EINVAL:
+        return "an argument is out of range";
+    case BROOM_ENOMEM:
+        return "out of memory";
+    case BROOM_EREMOTE:
+        return "the remote state could not be read";
+    case BROOM_EMEMBER:
+        return "the id is a member, not a false positive";
+    case BROOM_EMISMATCH:
+        return "the remote state and the filter disagree about the members";
+    }
+    return "unknown error";
+}

@@ -1,0 +1,104 @@
+/* The first level: the baseline fingerprints of one range of ids, in a few words. geometry.h has
+ * the layout. All zeros is an empty bucket. */
+#ifndef FILTER_BUCKET_H
+#define FILTER_BUCKET_H
+
+#include "filter/hash.h"
+
+/* The flags say which notes the bucket has, so that few operations need to fetch them. */
+enum {
+    BUCKET_BACKYARD_CLASSES = 16, /* bit q % 16: the backyard may hold quotient q */
+    BUCKET_EXTENDED = 1 << 16,
+    BUCKET_HAUNTED = 1 << 17, /* it has ghosts */
+    BUCKET_FLAGS = (1 << 18) - 1,
+    /* Bit 18 is always zero, so that quotient 0 follows a zero as every other does. */
+};
+
+static inline uint64_t bucket_backyard_flag(unsigned quotient)
+{
+    return UINT64_C(1) << quotient % BUCKET_BACKYARD_CLASSES;
+}
+
+/* The slots of one quotient. */
+struct run {
+    unsigned first;
+    unsigned size;
+};
+
+typedef unsigned select_function(uint64_t word, unsigned rank);
+
+/* Finds a run by rank and select, without a branch. The quotient after the last one starts at the
+ * bucket's size. Whatever the words hold, no byte beyond the bucket is read. */
+static inline struct run bucket_run(const uint64_t *words, unsigned quotient,
+                                    select_function *select)
+{
+    unsigned rank = quotient + bits_count(~words[0] & BUCKET_FLAGS);
+    unsigned word = 0, skipped = 0, zeros = 0;
+#pragma GCC unroll 4
+    for (unsigned i = 0; i < BUCKET_HEAD_WORDS - 1; i++) {
+        zeros += bits_count(~words[i]);
+        skipped = zeros <= rank ? zeros : skipped;
+        word += zeros <= rank;
+    }
+    unsigned at = word * 64 + select(~words[word], (rank - skipped) % 64) + 1;
+
+    /* The odds that a hash gives one quotient BITS_PEEK slots are below 2^-190. */
+    return (struct run){at - BUCKET_FLAG_BITS - quotient,
+                        bits_zeros(~bits_peek(words, at), BITS_PEEK)};
+}
+
+/* Not zero if the run holds the remainder's signature, for a run of up to `lanes` slots. The load
+ * is kept inside the bucket, where a longer one would cost another cache miss. */
+static inline uint64_t signature_in_word(const struct geometry *geometry, const uint64_t *words,
+                                         struct run run, uint32_t remainder)
+{
+    unsigned width = geometry->signature_bits, last = (geometry->words - 1) * 64;
+    unsigned at = geometry->signatures_at + run.first * width;
+    unsigned from = at < last ? at & ~7U : last;
+    uint64_t lanes = bits_peek(words, from) >> (at - from) % 64;
+    return bits_match(lanes, geometry->lane_ones, width, remainder & bits_low(width)) &
+           bits_low(run.size * width % 64);
+}
+
+static inline uint32_t bucket_remainder(const struct geometry *geometry, const uint64_t *words,
+                                        unsigned slot)
+{
+    unsigned head = geometry->signature_bits, tail = geometry->tail_bits;
+    return (uint32_t)(bits_read(words, geometry->signatures_at + slot * head, head) |
+                      bits_read(words, geometry->tails_at + slot * tail, tail) << head);
+}
+
+/* The first slot in [first, end) that holds the remainder, or `end`. */
+static inline unsigned bucket_find(const struct geometry *geometry, const uint64_t *words,
+                                   unsigned first, unsigned end, uint32_t remainder)
+{
+    while (first < end && bucket_remainder(geometry, words, first) != remainder)
+        first++;
+    return first;
+}
+
+/* `slot` lies in the quotient's run or just after it, and the bucket is not full. */
+static inline void bucket_add(const struct geometry *geometry, uint64_t *words, unsigned slot,
+                              struct baseline baseline)
+{
+    unsigned head = geometry->signature_bits, tail = geometry->tail_bits;
+    bits_insert(words, BUCKET_FLAG_BITS + baseline.quotient + slot, geometry->tails_at, 1, 1);
+    bits_insert(words, geometry->signatures_at + slot * head, geometry->words * 64, head,
+                baseline.remainder & bits_low(head));
+    if (tail > 0)
+        bits_insert(words, geometry->tails_at + slot * tail,
+                    geometry->tails_at + geometry->slots * tail, tail, baseline.remainder >> head);
+}
+
+static inline void bucket_remove(const struct geometry *geometry, uint64_t *words, unsigned slot,
+                                 unsigned quotient)
+{
+    unsigned head = geometry->signature_bits, tail = geometry->tail_bits;
+    bits_remove(words, BUCKET_FLAG_BITS + quotient + slot, geometry->tails_at, 1);
+    bits_remove(words, geometry->signatures_at + slot * head, geometry->words * 64, head);
+    if (tail > 0)
+        bits_remove(words, geometry->tails_at + slot * tail,
+                    geometry->tails_at + geometry->slots * tail, tail);
+}
+
+#endif

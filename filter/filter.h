@@ -1,0 +1,120 @@
+/* The inside of a broom filter.
+ *
+ * Invariants. broom_verify() checks each of them.
+ *
+ * 1. A member below the frontier has a fingerprint in the new table, and any other member has one
+ *    in the old table, unless that is unknown. There are no other fingerprints in use.
+ * 2. No fingerprint is a prefix of another, in a slot or in the backyard. So an id matches at most
+ *    one, and a member matches its own.
+ * 3. The frontier is the start of an old bucket. Only a new bucket can straddle it, and that holds
+ *    just the members below it.
+ * 4. A backyard is empty unless its bucket is full, and matches fewer ids than one slot does. So
+ *    every bucket keeps the bound epsilon.
+ * 5. A bucket's flags describe its notes, and each extension has a slot.
+ * 6. No ghost says only what another ghost says too.
+ * 7. The figures are the sums over the buckets in use.
+ *
+ * Threads. One thread at a time changes the filter. It changes `frontier`, `tables` and buckets
+ * only inside `lock`. An annex can be freed, so a lookup that needs one also holds its stripe, and
+ * checks `lock` after taking that. Nothing is held while the remote state is read.
+ */
+#ifndef FILTER_FILTER_H
+#define FILTER_FILTER_H
+
+#include <pthread.h>
+#include <stdalign.h>
+
+#include "filter/arena.h"
+#include "filter/seqlock.h"
+#include "filter/table.h"
+
+enum {
+    CACHE_LINE = 64,
+    STRIPES = 32,
+};
+
+enum side {
+    OLD,
+    NEW,
+};
+
+/* A number that the changing thread writes and any thread reads. */
+typedef _Atomic uint64_t figure;
+
+struct stripe {
+    alignas(CACHE_LINE) pthread_mutex_t mutex;
+};
+
+struct broom {
+    /* What lookups read. */
+    struct seqlock lock;
+    uint64_t frontier;
+    const struct kernel *kernel; /* constant */
+    struct stripe *stripes;      /* constant */
+    struct table tables[2];      /* by side; the new one is known once its phase has begun */
+
+    /* What broom_stat() and broom_sweep_due() read. */
+    alignas(CACHE_LINE) figure members; /* that have fingerprints */
+    figure unloaded;                    /* members that have none yet */
+    figure expected;                    /* inserts announced */
+    figure credit;                      /* members that Extend has paid to rehash */
+    figure adaptivity_bits, ghosts, backyard, annex_bytes, table_bytes;
+    figure extends, rehashed, phases, progress;
+    struct {
+        figure ready;
+        figure shrink_below, grow_above, urgent_above; /* members */
+        figure bucket_price, urgent_credit;            /* credit */
+    } plan;
+
+    /* The changing thread's own. */
+    struct geometry geometry; /* for the next phase */
+    unsigned rehash_step;
+    uint64_t test_seed;
+    struct arena arenas[2]; /* by side */
+    struct notes scratch;
+};
+
+static inline uint64_t figure_get(const figure *number)
+{
+    return atomic_load_explicit(number, memory_order_relaxed);
+}
+
+static inline void figure_set(figure *number, uint64_t value)
+{
+    atomic_store_explicit(number, value, memory_order_relaxed);
+}
+
+static inline void figure_add(figure *number, uint64_t amount)
+{
+    figure_set(number, figure_get(number) + amount);
+}
+
+/* Stops at zero. */
+static inline void figure_take(figure *number, uint64_t amount)
+{
+    uint64_t value = figure_get(number);
+    figure_set(number, value > amount ? value - amount : 0);
+}
+
+static inline const struct table *filter_table(const broom *filter, uint64_t high)
+{
+    return &filter->tables[high < filter->frontier ? NEW : OLD];
+}
+
+/* Needs no lock: a wrong address does no harm. */
+static inline void filter_prefetch(const broom *filter, uint64_t high)
+{
+    RACY_READS_BEGIN();
+    const struct table *table = filter_table(filter, high);
+    const uint64_t *words = table_bucket(table, table_index(table, high));
+    __builtin_prefetch(words);
+    __builtin_prefetch(words + table->geometry.words - 1);
+    RACY_READS_END();
+}
+
+static inline pthread_mutex_t *filter_stripe(const broom *filter, size_t bucket)
+{
+    return &filter->stripes[bucket / ANNEX_BUCKETS % STRIPES].mutex;
+}
+
+#endif

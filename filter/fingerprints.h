@@ -1,0 +1,27 @@
+/* The paper's section 4: how Insert, Delete and Adapt change the fingerprints of one bucket. After
+ * an error the draft must not be published. */
+#ifndef FILTER_FINGERPRINTS_H
+#define FILTER_FINGERPRINTS_H
+
+#include "filter/draft.h"
+
+/* The bucket's members, for RevLookup: given, or read from `remote` when first needed. */
+struct owners {
+    const struct broom_remote *remote; /* NULL once they are here */
+    const broom_id *ids;
+    size_t count;
+};
+
+/* What a change did that the sweep has to be paid for. */
+struct growth {
+    bool extended;  /* Extend was called */
+    bool inherited; /* a new fingerprint took adaptivity bits */
+};
+
+enum broom_status fingerprints_insert(struct draft *draft, broom_id id, struct owners *owners,
+                                      struct growth *growth);
+enum broom_status fingerprints_adapt(struct draft *draft, broom_id id, struct owners *owners,
+                                     struct growth *growth);
+enum broom_status fingerprints_delete(struct draft *draft, broom_id id);
+
+#endif

@@ -1,0 +1,31 @@
+/* The word-parallel operations, compiled once for each kind of processor from kernel_body.h. All
+ * kernels give the same answers. */
+#ifndef FILTER_KERNEL_H
+#define FILTER_KERNEL_H
+
+#include "filter/bucket.h"
+
+struct kernel {
+    const char *name;
+    enum broom_answer (*lookup)(const broom *filter, broom_id id);
+    void (*lookup_many)(const broom *filter, const broom_id *ids, size_t count,
+                        enum broom_answer *answers);
+    struct run (*run)(const uint64_t *words, unsigned quotient);
+
+    /* True if a glance at the flags and signatures shows that no fingerprint has this baseline. */
+    bool (*denies)(const struct geometry *geometry, const uint64_t *words,
+                   struct baseline baseline);
+
+    /* Adds a fingerprint if that needs no notes: there is room, no collision and no ghost. */
+    bool (*try_add)(const struct geometry *geometry, uint64_t *words, struct baseline baseline);
+};
+
+const struct kernel *kernel_portable(void);
+
+/* NULL unless this processor has AVX2 and a fast BMI2. */
+const struct kernel *kernel_avx2(void);
+
+/* The rest of Lookup, for the few ids that a glance does not deny. */
+enum broom_answer lookup_closely(const broom *filter, broom_id id);
+
+#endif

@@ -1,0 +1,76 @@
+/* The body of a kernel. The file that includes it defines first:
+ *
+ *   KERNEL            attributes for its functions
+ *   kernel_select     a select_function
+ *   kernel_signature  whether a run holds a signature, as signature_in_word() does
+ *
+ * Lookups run these on buckets that may be torn, so no value may lead to a stray load. */
+#ifndef FILTER_KERNEL_BODY_H
+#define FILTER_KERNEL_BODY_H
+
+#include "filter/filter.h"
+#include "filter/kernel.h"
+
+#define PREFETCH_DISTANCE 16
+
+KERNEL static struct run kernel_run(const uint64_t *words, unsigned quotient)
+{
+    return bucket_run(words, quotient, kernel_select);
+}
+
+KERNEL static inline bool kernel_suspects(const struct geometry *geometry, const uint64_t *words,
+                                          struct run run, struct baseline baseline)
+{
+    return (kernel_signature(geometry, words, run, baseline.remainder) |
+            (words[0] & bucket_backyard_flag(baseline.quotient)) | (run.size > geometry->lanes));
+}
+
+KERNEL static bool kernel_denies(const struct geometry *geometry, const uint64_t *words,
+                                 struct baseline baseline)
+{
+    return !kernel_suspects(geometry, words, kernel_run(words, baseline.quotient), baseline);
+}
+
+KERNEL static bool kernel_try_add(const struct geometry *geometry, uint64_t *words,
+                                  struct baseline baseline)
+{
+    struct run run = kernel_run(words, baseline.quotient);
+    if (kernel_suspects(geometry, words, run, baseline) || words[0] & BUCKET_HAUNTED ||
+        kernel_run(words, geometry->quotients).first == geometry->slots)
+        return false;
+    bucket_add(geometry, words, run.first + run.size, baseline);
+    return true;
+}
+
+KERNEL static enum broom_answer kernel_lookup(const broom *filter, broom_id id)
+{
+    RACY_READS_BEGIN();
+    uint64_t ticket = seqlock_ticket(&filter->lock);
+    const struct table *table = filter_table(filter, id.high);
+    const uint64_t *words = table_bucket(table, table_index(table, id.high));
+    __builtin_prefetch(words + table->geometry.words - 1);
+    bool denied = seqlock_intact(&filter->lock, ticket) &&
+                  kernel_denies(&table->geometry, words, table_baseline(table, id)) &&
+                  seqlock_intact(&filter->lock, ticket);
+    RACY_READS_END();
+    return __builtin_expect(denied, true) ? BROOM_ABSENT : lookup_closely(filter, id);
+}
+
+KERNEL static void kernel_lookup_many(const broom *filter, const broom_id *ids, size_t count,
+                                      enum broom_answer *answers)
+{
+    for (size_t i = 0; i < count && i < PREFETCH_DISTANCE; i++)
+        filter_prefetch(filter, ids[i].high);
+    for (size_t i = 0; i < count; i++) {
+        if (i + PREFETCH_DISTANCE < count)
+            filter_prefetch(filter, ids[i + PREFETCH_DISTANCE].high);
+        answers[i] = kernel_lookup(filter, ids[i]);
+    }
+}
+
+#define KERNEL_NAMED(name)                                                                         \
+    {                                                                                              \
+        name, kernel_lookup, kernel_lookup_many, kernel_run, kernel_denies, kernel_try_add         \
+    }
+
+#endif
