@@ -41,6 +41,9 @@ static inline bool record_expired(const struct store_record *record, int64_t now
  * their keys do, except among keys that share their first RECORD_KEY_PREFIX bytes. */
 struct store_bytes record_name(struct store_bytes key, char scratch[RECORD_KEY_MAX]);
 
+/* What the names of all keys that begin with `prefix` begin with. */
+struct store_bytes record_name_prefix(struct store_bytes prefix, char scratch[RECORD_KEY_MAX]);
+
 size_t record_size(const struct store_record *record);
 
 /* Writes record_size() bytes. */
@@ -50,7 +53,18 @@ void record_encode(const struct store_record *record, char *out);
  * into the two arguments. */
 bool record_decode(struct store_bytes name, struct store_bytes stored, struct store_record *record);
 
+/* The expiry time of an entry of D, unchecked and without reading its value. */
+int64_t record_peek_expiry(struct store_bytes stored);
+
 broom_id record_id(const unsigned char secret[RECORD_SECRET_SIZE], struct store_bytes key);
+
+/* The order of R. */
+static inline int record_id_compare(broom_id a, broom_id b)
+{
+    if (a.high != b.high)
+        return a.high < b.high ? -1 : 1;
+    return (a.low > b.low) - (a.low < b.low);
+}
 
 /* An id as a key of R. */
 void record_id_encode(broom_id id, char out[RECORD_ID_SIZE]);

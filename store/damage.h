@@ -1,0 +1,15 @@
+/* Damage that LMDB does not report, but dies of. */
+#ifndef STORE_DAMAGE_H
+#define STORE_DAMAGE_H
+
+#include "store/database.h"
+
+#define DAMAGE_REMEDY "restore it from a backup, or move it away to start empty"
+
+/* From now on a bus error or a failed assertion in LMDB names the file and exits with status 1. */
+void damage_explain_crashes(const struct database *database);
+
+/* Whether the file lacks pages that `txn`, a read transaction, may need. */
+bool damage_is_cut(const struct database *database, MDB_txn *txn);
+
+#endif

@@ -1,0 +1,49 @@
+#include "store/warmth.h"
+
+#include <sys/resource.h>
+
+#include "store/clock.h"
+
+#define FAST_READS_TO_WARM 128
+#define SLOW (40 * MICROSECOND) /* and a nanosecond for each byte */
+#define SURELY_SLOW (20 * MILLISECOND)
+
+/* After a slow read the store stays cold this many times as long, so that those who must not wait
+ * spend about a thousandth of their time waiting at worst. */
+#define PENALTY 1000
+#define PENALTY_MAX (2 * SECOND)
+
+bool warmth_is_warm(const struct warmth *warmth, int64_t now)
+{
+    return atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) >= FAST_READS_TO_WARM &&
+           now >= atomic_load_explicit(&warmth->cold_until, memory_order_relaxed);
+}
+
+/* On a busy machine most delays are the scheduler's, and say nothing about the disk. */
+static bool waited_for_disk(void)
+{
+    static _Thread_local long faults_seen;
+    struct rusage usage;
+    if (getrusage(RUSAGE_THREAD, &usage) != 0)
+        return true;
+    bool faulted = usage.ru_majflt != faults_seen;
+    faults_seen = usage.ru_majflt;
+    return faulted;
+}
+
+bool warmth_observe(struct warmth *warmth, int64_t started, size_t size)
+{
+    static _Thread_local unsigned delays; /* in a row */
+    int64_t now = clock_monotonic(), delay = now - started - (int64_t)size;
+    delays = delay > SLOW ? delays + 1 : 0;
+
+    if (delays > 0 && (waited_for_disk() || delays > 2 || delay > SURELY_SLOW)) {
+        int64_t until = now + (delay < PENALTY_MAX / PENALTY ? delay * PENALTY : PENALTY_MAX);
+        atomic_store_explicit(&warmth->fast_reads, 0, memory_order_relaxed);
+        atomic_store_explicit(&warmth->cold_until, until, memory_order_relaxed);
+        return true;
+    }
+    if (atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM)
+        atomic_fetch_add_explicit(&warmth->fast_reads, 1, memory_order_relaxed);
+    return false;
+}

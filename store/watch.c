@@ -1,0 +1,143 @@
+/* The register of watched ids. A watch is registered before its key is read, and a commit marks
+ * watches only after it has become visible, so no write can slip between the two. */
+#include <stdlib.h>
+#include <sys/queue.h>
+
+#include "store/internal.h"
+
+#define CHAINS 16384
+
+struct store_watch {
+    broom_id id;
+    struct store_watch **owner;
+    struct store_watch *next; /* in the owner's list */
+    int64_t expires;
+    bool existed; /* under the lock, as are the next two */
+    bool touched;
+    LIST_ENTRY(store_watch) link;
+};
+
+LIST_HEAD(chain, store_watch);
+
+struct watches {
+    pthread_mutex_t lock;
+    size_t count;
+    struct chain chains[CHAINS];
+};
+
+struct watches *watches_create(void)
+{
+    struct watches *watches = calloc(1, sizeof *watches);
+    if (watches)
+        pthread_mutex_init(&watches->lock, NULL);
+    return watches;
+}
+
+void watches_destroy(struct watches *watches)
+{
+    if (watches)
+        pthread_mutex_destroy(&watches->lock);
+    free(watches);
+}
+
+static struct chain *chain_of(struct watches *watches, broom_id id)
+{
+    return &watches->chains[id.low % CHAINS];
+}
+
+/* Returns false if the owner watches the id already. */
+static bool enrol(struct watches *watches, struct store_watch *watch)
+{
+    struct chain *chain = chain_of(watches, watch->id);
+    struct store_watch *other;
+    pthread_mutex_lock(&watches->lock);
+    LIST_FOREACH(other, chain, link) {
+        if (other->owner == watch->owner && record_id_compare(other->id, watch->id) == 0)
+            break;
+    }
+    if (!other) {
+        LIST_INSERT_HEAD(chain, watch, link);
+        watches->count++;
+    }
+    pthread_mutex_unlock(&watches->lock);
+    return !other;
+}
+
+size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct store_bytes key)
+{
+    struct watches *watches = txn->store->watches;
+    struct store_watch *watch = malloc(sizeof *watch);
+    if (!watch) {
+        store_txn_fail(txn, STORE_ENOMEM);
+        return 0;
+    }
+    *watch = (struct store_watch){.id = lookup_id(txn, key), .owner = list, .existed = true};
+    if (!enrol(watches, watch)) {
+        free(watch);
+        return 0;
+    }
+
+    /* The command may have begun before a commit that marked watches without this one. */
+    bool stale = !txn->group && atomic_load(&txn->store->visible) > txn->command.version;
+    if (stale && !txn->command.pinned && !txn->command.relied)
+        txn->command.version = atomic_load(&txn->store->visible);
+    else if (stale)
+        store_txn_fail(txn, STORE_RESTART);
+
+    struct store_record record;
+    bool existed = lookup(txn, key, watch->id, &record) == KEY_PRESENT;
+    if (txn->command.status != STORE_OK) {
+        store_watch_clear(txn->store, &watch);
+        return 0;
+    }
+    watch->expires = existed ? record.expires : STORE_NO_EXPIRY;
+    pthread_mutex_lock(&watches->lock);
+    watch->existed = existed;
+    pthread_mutex_unlock(&watches->lock);
+    watch->next = *list;
+    *list = watch;
+    return sizeof *watch;
+}
+
+bool store_watch_changed(struct store_txn *txn, const struct store_watch *list)
+{
+    const struct changes *changes = &txn->group->changes;
+    for (const struct store_watch *watch = list; watch; watch = watch->next) {
+        const struct change *change = changes_find(changes, watch->id);
+        if (watch->touched || (change && change->written) || (changes->cleared && watch->existed) ||
+            txn_expired(txn, &(struct store_record){.expires = watch->expires}))
+            return true;
+    }
+    return false;
+}
+
+void store_watch_clear(struct store *store, struct store_watch **list)
+{
+    while (*list) {
+        struct store_watch *watch = *list;
+        *list = watch->next;
+        pthread_mutex_lock(&store->watches->lock);
+        LIST_REMOVE(watch, link);
+        store->watches->count--;
+        pthread_mutex_unlock(&store->watches->lock);
+        free(watch);
+    }
+}
+
+void watches_touch(struct watches *watches, const struct changes *changes)
+{
+    struct store_watch *watch;
+    pthread_mutex_lock(&watches->lock);
+    for (size_t i = 0; watches->count > 0 && changes->cleared && i < CHAINS; i++) {
+        LIST_FOREACH(watch, &watches->chains[i], link) {
+            watch->touched |= watch->existed;
+        }
+    }
+    for (size_t i = 0; watches->count > 0 && i < changes->count; i++) {
+        const struct change *change = &changes->items[i];
+        LIST_FOREACH(watch, chain_of(watches, change->id), link) {
+            watch->touched |= change->written && record_id_compare(watch->id, change->id) == 0;
+        }
+    }
+    pthread_mutex_unlock(&watches->lock);
+}
