@@ -37,7 +37,7 @@ $(BUILD)/broomd: $(call objects,server/main.c) $(CORE)
 
 $(CORE): $(call objects,$(filter-out server/main.c,$(SOURCES)))
 	$(RM) $@
-	$(AR) rcs $@ $^
+	$(AR) qcs $@ $^
 
 $(BUILD)/obj/%.o: %.c | need-build
 	@mkdir -p $(@D)

@@ -78,11 +78,10 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
     }
 
     /* The command may have begun before a commit that marked watches without this one. */
-    bool stale = !txn->group && atomic_load(&txn->store->visible) > txn->command.version;
-    if (stale && !txn->command.pinned && !txn->command.relied)
+    if (!txn->group) {
         txn->command.version = atomic_load(&txn->store->visible);
-    else if (stale)
-        store_txn_fail(txn, STORE_RESTART);
+        txn->command.pinned = txn->command.relied = false;
+    }
 
     struct store_record record;
     bool existed = lookup(txn, key, watch->id, &record) == KEY_PRESENT;
