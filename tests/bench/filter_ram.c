@@ -92,7 +92,7 @@ static void measure_floods(const struct subject_options *options, uint64_t keys,
 
 int main(int argc, char **argv)
 {
-    struct subject_options options = SUBJECT_DEFAULTS(8000000);
+    struct subject_options options = SUBJECT_DEFAULTS(4000000);
     uint64_t from = 500000, floods = 5;
     program_parse(argc, argv, "Finds the filter's worst bits a key.",
                   (const struct program_option[]){

@@ -14,7 +14,7 @@ def filter_speed(rig: Rig, samples: Samples) -> None:
 def filter_ram(rig: Rig, samples: Samples) -> None:
     # A flood takes 1 / epsilon lookups for each false positive.
     for name, epsilon, floods in (("0.01", 0.01, 6), ("1/256", 1 / 256, 6), ("0.0001", 1e-4, 1)):
-        sizes = {"from": rig.size(0.5e6), "keys": rig.size(8e6)}
+        sizes = {"from": rig.size(0.5e6), "keys": rig.size(4e6)}
         for _, figures in rig.rows("filter_ram", epsilon=epsilon, floods=floods, **sizes):
             samples.add(name, figures)
 
