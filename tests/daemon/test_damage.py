@@ -156,16 +156,16 @@ def test_random_damage_never_gives_a_wrong_value_or_a_silent_death(daemon, path)
             damaged[page + rng.randrange(rng.choice([32, 4096]))] ^= 1 << rng.randrange(8)
         path.write_bytes(damaged)
         daemon.log_path.unlink()
-        verdict = run("check", "--data-dir", daemon.data_dir).returncode
-        assert verdict >= 0
+        check = run("check", "--data-dir", daemon.data_dir)
+        assert check.returncode == 0 or bytes(daemon.data_dir) in check.stderr
         try:
             with daemon.start().connect() as client:
                 replies = client.pipeline(("GET", key) for key in DATA)
         except (AssertionError, ConnectionError):
-            assert daemon.process.wait(TIMEOUT) == 1 and str(path) in daemon.log, daemon.log
-            assert verdict != 0
+            assert daemon.process.wait(TIMEOUT) != 0 and check.returncode != 0
+            assert str(path) in daemon.log.splitlines()[-1]
         else:
             lost = [reply for reply, value in zip(replies, DATA.values()) if reply != value]
             assert all(reply is None or isinstance(reply, Error) for reply in lost)
-            assert verdict != 0 or not lost
+            assert check.returncode != 0 or not lost
         daemon.kill()

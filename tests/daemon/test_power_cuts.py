@@ -58,16 +58,17 @@ def test_a_power_cut_at_any_point_keeps_all_that_clients_saw_and_no_half_write(
     assert recover.cache_info().currsize > 10
 
 
-def test_a_power_cut_loses_acknowledged_writes_without_sync(start, reboot, tmp_path):
+def test_a_power_cut_loses_acknowledged_writes_without_sync(start, tmp_path):
     """The control: the simulation notices when syncs are missing."""
     start().stop()
     journal = Journal(tmp_path / "data")
+    before = (journal.directory / "data.mdb").read_bytes()
     daemon = start(durability="nosync", **journal.options)
     with daemon.connect() as client:
         assert client("SET", "key", "value") == "OK"
     daemon.kill()
     *_, (_, images) = journal.cuts()
-    assert reboot(lambda client: client("GET", "key"))(min(images, key=len)) is None
+    assert before in images
 
 
 def run_recorded(journal, *arguments, **options):

@@ -11,7 +11,7 @@ from harness import encode, wait_for
 pytestmark = pytest.mark.threads
 
 KEYS = [b"key:%d" % i for i in range(3000)]
-SLOW = 5000  # microseconds
+SLOW = 25000  # microseconds: too long to be put down to the scheduler, even with no page fault
 
 
 @pytest.fixture
