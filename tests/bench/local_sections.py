@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from rig import Rig, Samples, proc_figure, warm
 
@@ -12,10 +13,14 @@ def filter_speed(rig: Rig, samples: Samples) -> None:
 
 
 def filter_ram(rig: Rig, samples: Samples) -> None:
-    # A flood takes 1 / epsilon lookups for each false positive.
-    for name, epsilon, floods in (("0.01", 0.01, 6), ("1/256", 1 / 256, 6), ("0.0001", 1e-4, 1)):
-        sizes = {"from": rig.size(0.5e6), "keys": rig.size(4e6)}
-        for _, figures in rig.rows("filter_ram", epsilon=epsilon, floods=floods, **sizes):
+    """Two at a time, since sizes do not mind noise. A flood's length goes as 1 / epsilon."""
+    sizes = {"from": rig.size(0.5e6), "keys": rig.size(4e6)}
+    cases = (("0.0001", 1e-4, 1), ("1/256", 1 / 256, 6), ("0.01", 0.01, 6))
+    with ThreadPoolExecutor(2) as pool:
+        runs = [(name, pool.submit(rig.rows, "filter_ram", epsilon=epsilon, floods=floods, **sizes))
+                for name, epsilon, floods in cases]
+    for name, run in reversed(runs):
+        for _, figures in run.result():
             samples.add(name, figures)
 
 

@@ -24,9 +24,10 @@ class Target(NamedTuple):
 
 def ram_targets(rows: Rows) -> Iterator[Target]:
     for name, row in rows.items():
-        yield Target(f"Filter RAM at its worst, ε = {name}",
-                     max(row["worst"], row["worst_flooded"]), " bits a key",
-                     most=3.5 - 1.2 * math.log2(row["epsilon"]))
+        most = 3.5 - 1.2 * math.log2(row["epsilon"])
+        for how, bits in (("at its worst", max(row["worst"], row["worst_flooded"])),
+                          ("by RSS while growing", row["worst_resident"])):
+            yield Target(f"Filter RAM {how}, ε = {name}", bits, " bits a key", most=most)
 
 
 def filter_targets(rows: Rows) -> Iterator[Target]:
