@@ -136,15 +136,14 @@ static void leave(struct connection *connection)
  * the loop, after the other clients that are ready. */
 static void await(struct connection *connection)
 {
-    bool unsent = connection_has_unsent(connection);
+    bool writing = connection_has_unsent(connection) || connection->need == SESSION_NEEDS_NETWORK;
     bool reading = transfer_wants_input(connection);
 
     if (connection->need == SESSION_NEEDS_MEMORY)
         connection->starved = true;
-    if (connection->starved || (unsent && !reading))
+    if (connection->starved || (writing && !reading))
         connection->worker->has_waiters = true;
-    if (!watch(&connection->readable, reading) ||
-        !watch(&connection->writable, unsent || connection->need == SESSION_NEEDS_NETWORK))
+    if (!watch(&connection->readable, reading) || !watch(&connection->writable, writing))
         connection_destroy(connection);
 }
 

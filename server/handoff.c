@@ -55,15 +55,15 @@ static void job_run(struct store_job *job, struct store_txn *txn, bool single)
     struct handoff *handoff = &connection->handoff;
 
     set_in_group(connection, true);
-    (void)session_run(session, txn, SESSION_ON_WRITER, single ? 1 : handoff->limit);
-    handoff->reached = session->state.consumed;
 
-    /* Next time stop short of the command that spoiled the group, so that those before it share
-     * one commit and it then fails alone. */
-    if (store_txn_spoiled(txn)) {
-        size_t answered = session->state.commands - handoff->mark.state.commands;
-        handoff->limit = answered > 0 ? answered : 1;
-    }
+    /* Stop short of a command that has spoiled a group, so that those before it share one commit
+     * and it then fails alone. */
+    uint64_t answered = session->state.commands;
+    size_t limit = handoff->spoiler > answered ? handoff->spoiler - answered : SIZE_MAX;
+    (void)session_run(session, txn, SESSION_ON_WRITER, single ? 1 : limit);
+    handoff->reached = session->state.consumed;
+    if (store_txn_spoiled(txn))
+        handoff->spoiler = session->state.commands;
 }
 
 static void job_undo(struct store_job *job)
@@ -99,7 +99,6 @@ void handoff_to_writer(struct connection *connection)
 
     handoff->job = (struct store_job){.run = job_run, .undo = job_undo, .done = job_done};
     handoff->mark = session_mark(&connection->session);
-    handoff->limit = SIZE_MAX;
     handoff->reached = 0;
     store_submit(connection->session.server->store, &handoff->job);
 }

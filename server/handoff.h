@@ -14,7 +14,7 @@ struct handoff {
 
     struct store_job job;
     struct session_mark mark; /* where the job began */
-    size_t limit;             /* requests that its next run may answer */
+    uint64_t spoiler;         /* the last command that spoiled a group, as a count of commands */
     size_t reached;           /* offset in the input at which its last run stopped */
     bool in_group;            /* it has run, and is neither undone nor done */
 };

@@ -1,7 +1,8 @@
 #include "server/readers.h"
 
-#include <pthread.h>
 #include <stdlib.h>
+
+#include "store/thread.h"
 
 /* One call of readers_warm(). Lives on its caller's stack; under the pool's lock. */
 struct warming {
@@ -41,10 +42,7 @@ static void warm_next(struct readers *pool, struct warming *warming, struct stor
         TAILQ_REMOVE(&pool->warmings, warming, link);
     pthread_mutex_unlock(&pool->lock);
 
-    /* An error here will be met again, and told, by the command that asks for the key. */
-    store_command_begin(txn, STORE_MAY_WAIT);
     store_warm(txn, key);
-    (void)store_command_end(txn);
     store_reader_rest(txn);
 
     pthread_mutex_lock(&pool->lock);
@@ -113,11 +111,10 @@ static bool add_thread(struct readers *pool, struct store *store)
     *reader = (struct reader){.pool = pool, .txn = store_reader_create(store)};
     if (!reader->txn)
         return false;
-    if (pthread_create(&reader->thread, NULL, serve, reader) != 0) {
+    if (!thread_start(&reader->thread, "reader", serve, reader)) {
         store_reader_destroy(reader->txn);
         return false;
     }
-    (void)pthread_setname_np(reader->thread, "broomd-read");
     pool->count++;
     return true;
 }

@@ -1,5 +1,6 @@
 #include "server/server.h"
 
+#include <malloc.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -14,6 +15,7 @@
 enum {
     DESCRIPTORS_SPARE = 128, /* the store's, the ports, and clients of the metrics port */
     DESCRIPTORS_PER_WORKER = 4,
+    LARGE_BUFFER = 2 << 20,
 };
 
 static void log_store_event(enum store_event event, const char *text)
@@ -40,6 +42,16 @@ static void raise_descriptor_limit(const struct settings *settings)
         log_line(LOG_LEVEL_WARNING,
                  "max_clients %u needs %ju open files but the limit is %ju: raise it (ulimit -n)",
                  settings->max_clients, (uintmax_t)wanted, (uintmax_t)reached);
+}
+
+/* Left to itself, glibc keeps up to 64 MiB of freed buffers for each thread, on top of what
+ * max_client_memory allows. */
+static void return_large_buffers_when_freed(void)
+{
+#ifdef __GLIBC__
+    (void)mallopt(M_MMAP_THRESHOLD, LARGE_BUFFER);
+    (void)mallopt(M_TRIM_THRESHOLD, LARGE_BUFFER);
+#endif
 }
 
 /* Under settings_lock, once there are threads. */
@@ -103,6 +115,7 @@ struct server *server_start(const struct settings *settings, struct event_base *
     server->started_at = clock_monotonic();
     pthread_mutex_init(&server->settings_lock, NULL);
     clients_init(&server->clients);
+    return_large_buffers_when_freed();
     command_index_build();
     adopt(server, settings);
 

@@ -55,13 +55,14 @@ static void evict(struct connection *connection)
 
 void stalls_review(struct connection *connection, bool scarce, int64_t now)
 {
-    bool unsent = connection_has_unsent(connection);
-    if (unsent && now - connection->sent_at >= WORKER_TICK)
+    /* A socket that has taken every reply so far may still be too full to count as writable. */
+    bool blocked = connection->writable.on;
+    if (blocked && now - connection->sent_at >= WORKER_TICK)
         connection->ignored = true;
 
     if ((scarce && is_hog(connection, now)) || is_deadlocked(connection, now)) {
         evict(connection);
-    } else if (connection->starved || unsent) {
+    } else if (connection->starved || blocked) {
         connection->starved = false;
         connection_advance(connection);
     }

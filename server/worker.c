@@ -9,6 +9,7 @@
 #include "server/shared.h"
 #include "server/socket.h"
 #include "server/stalls.h"
+#include "store/thread.h"
 
 /* How long clients get to take their last replies. */
 #define STOP_GRACE SECOND
@@ -146,11 +147,10 @@ struct worker *worker_start(struct server *server)
     LIST_INIT(&worker->connections);
     STAILQ_INIT(&worker->inbox);
 
-    if (!equip(worker) || pthread_create(&worker->thread, NULL, serve, worker) != 0) {
+    if (!equip(worker) || !thread_start(&worker->thread, "network", serve, worker)) {
         worker_free(worker);
         return NULL;
     }
-    (void)pthread_setname_np(worker->thread, "broomd-network");
     return worker;
 }
 

@@ -165,14 +165,6 @@ void expiry_reap(struct store_txn *txn, size_t limit);
 /* Counts the expired keys, up to `limit`. */
 uint64_t expiry_count_due(struct store_txn *txn, uint64_t limit);
 
-/* thread.c */
-
-/* Starts a thread that has a name and takes no signal but for its own faults. */
-bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument);
-
-/* Waits for up to `nanoseconds`. Returns false if they passed. */
-bool thread_wait(pthread_cond_t *condition, pthread_mutex_t *lock, int64_t nanoseconds);
-
 /* writer.c and sweeper.c. Starting returns NULL on failure, and stopping accepts NULL. */
 
 struct writer *writer_start(struct store *store);

@@ -3,6 +3,7 @@
 
 #include "store/clock.h"
 #include "store/internal.h"
+#include "store/thread.h"
 
 #define PATROL_INTERVAL (100 * MILLISECOND)
 

@@ -1,7 +1,8 @@
+#include "store/thread.h"
+
 #include <signal.h>
 
 #include "store/clock.h"
-#include "store/internal.h"
 
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument)
 {

@@ -3,6 +3,7 @@
 
 #include "store/clock.h"
 #include "store/internal.h"
+#include "store/thread.h"
 
 #define REAP_INTERVAL (100 * MILLISECOND)
 #define REAP_SLICE 1024

@@ -123,7 +123,8 @@ def test_a_client_that_does_not_read_is_not_answered_far_ahead(start, connect):
 
 @pytest.mark.threads
 @pytest.mark.parametrize("hoard", [
-    b"GET big\n" * 100, b"*3\r\n$3\r\nPUT\r\n$1\r\nk\r\n$9000000\r\n" + b"v" * MIB,
+    b"MGET big big big big big big\n" * 100,
+    b"*3\r\n$3\r\nPUT\r\n$1\r\nk\r\n$9000000\r\n" + b"v" * MIB,
 ], ids=["never_reading", "stalled_mid_request"])
 def test_hoarders_stay_within_the_limit_and_give_way_to_others(start, connect, hoard):
     daemon = start(max_client_memory="16mb")

@@ -100,11 +100,13 @@ def test_a_watched_key_that_expires_fails_the_exec(client):
 def test_an_exec_whose_reply_cannot_fit_writes_nothing(start):
     with start(max_client_memory="8mb").connect() as client:
         client("PUT", "big", "v" * 1_000_000)
+        commits = client.stat("commits")
         replies = client.pipeline(
-            [("INCR", "n"), ("MULTI",), ("INCR", "n"), *[("GET", "big")] * 10, ("EXEC",),
+            [*[("INCR", "n")] * 100, ("MULTI",), ("INCR", "n"), *[("GET", "big")] * 10, ("EXEC",),
              ("INCR", "n")])
         assert isinstance(replies[-2], Error) and "max_client_memory" in replies[-2]
-        assert (replies[0], replies[-1]) == (1, 2)
+        assert replies[:100] + replies[-1:] == list(range(1, 102))
+        assert client.stat("commits") - commits < 10
 
 
 @pytest.mark.threads
