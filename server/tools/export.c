@@ -71,7 +71,8 @@ bool tool_export(struct tool_call *call)
         .call = call, .format = call->arguments->format, .now = clock_unix_ms()};
     if (exporter.format.kind == FORMAT_UNKNOWN)
         exporter.format.kind = FORMAT_RESP;
-    if (!tool_become_owner(call) || !snapshot_open(&exporter.snapshot, call->task, &call->error))
+    if (!tool_become_owner(call) ||
+        !snapshot_open(&exporter.snapshot, call->task, DATABASE_READ, &call->error))
         return false;
 
     /* Text is vetted first, so that a refusal leaves no file that looks whole. */

@@ -159,7 +159,7 @@ bool check_database(const struct task *task, struct check_result *result, struct
 {
     struct check check = {.task = task, .result = result};
     *result = (struct check_result){0};
-    if (!snapshot_open(&check.snapshot, task, error))
+    if (!snapshot_open(&check.snapshot, task, DATABASE_READ, error))
         return false;
     bool finished = check_tables(&check, error);
     snapshot_close(&check.snapshot);

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "store/directory.h"
 #include "store/offline/builder.h"
 #include "store/offline/snapshot.h"
 
@@ -28,7 +29,7 @@ static bool holds_database(const char *directory)
 {
     char path[PATH_MAX];
     struct stat status;
-    snprintf(path, sizeof path, "%s/data.mdb", directory);
+    snprintf(path, sizeof path, "%s/" DIRECTORY_DATA, directory);
     return lstat(path, &status) == 0 || (errno != ENOENT && errno != ENOTDIR);
 }
 
@@ -122,7 +123,7 @@ static bool import_locked(struct rewrite *rewrite, const struct import_source *s
 {
     const struct task *task = rewrite->task;
     if (holds_database(task->directory)) {
-        if (!snapshot_open(old, task, error))
+        if (!snapshot_open(old, task, DATABASE_READ, error))
             return false;
         rewrite->old = old;
     }
@@ -165,7 +166,7 @@ bool rewrite_backup(const struct task *task, const char *destination, struct rew
                     struct store_error *error)
 {
     struct snapshot old;
-    if (!is_vacant(destination, error) || !snapshot_open(&old, task, error))
+    if (!is_vacant(destination, error) || !snapshot_open(&old, task, DATABASE_READ, error))
         return false;
     struct rewrite rewrite = {.task = task, .result = result, .old = &old};
     int lock = database_lock(destination, error);
@@ -182,15 +183,15 @@ bool rewrite_backup(const struct task *task, const char *destination, struct rew
 bool rewrite_repair(const struct task *task, bool drop_damaged, struct rewrite_result *result,
                     struct store_error *error)
 {
-    if (!holds_database(task->directory))
-        return store_fail(error, "%s holds no database", task->directory);
-    int lock = database_lock(task->directory, error);
-    if (lock < 0)
-        return false;
+    /* Opening to write brings back a table that is missing. The lock must outlast the snapshot. */
     struct snapshot old;
+    if (!snapshot_open(&old, task, DATABASE_WRITE, error))
+        return false;
+    int lock = old.database.lock;
+    old.database.lock = -1;
     struct rewrite rewrite = {
         .task = task, .drop_damaged = drop_damaged, .result = result, .old = &old};
-    bool ok = snapshot_open(&old, task, error) && write_database(&rewrite, task->directory, error);
+    bool ok = write_database(&rewrite, task->directory, error);
     close(lock);
     return ok;
 }

@@ -19,11 +19,12 @@ static int begin(struct snapshot *snapshot)
     return mdb_cursor_open(snapshot->txn, snapshot->database.dictionary, &snapshot->cursor);
 }
 
-bool snapshot_open(struct snapshot *snapshot, const struct task *task, struct store_error *error)
+bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum database_mode mode,
+                   struct store_error *error)
 {
     const struct database_options options = {
         .directory = task->directory,
-        .mode = DATABASE_READ,
+        .mode = mode,
         .map_size = task->max_size,
         .readers = 1,
         .readahead = true,

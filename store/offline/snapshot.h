@@ -24,7 +24,8 @@ enum snapshot_step {
     SNAPSHOT_FAILED,
 };
 
-bool snapshot_open(struct snapshot *snapshot, const struct task *task, struct store_error *error);
+bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum database_mode mode,
+                   struct store_error *error);
 void snapshot_close(struct snapshot *snapshot);
 
 /* Fails, rather than ends, if damaged pages have hidden some of the records. */

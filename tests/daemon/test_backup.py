@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import os
+import subprocess
 import tempfile
 
 import pytest
@@ -90,7 +91,8 @@ def flip_seal(data):
     (lambda data: load(data, "expiry", {bytes(24): b"x"}), "expiry table has entries that belong"),
     (lambda data: load(data, "D", dump(data, "D")), "the seal is stale"),
     (flip_seal, "the seal "),
-], ids=["id", "expiry", "extra id", "short id", "extra expiry", "foreign write", "seal"])
+    (lambda data: subprocess.run(["mdb_drop", "-d", "-s", "R", data], check=True), "lacks a table"),
+], ids=["id", "expiry", "extra id", "short id", "extra expiry", "foreign write", "seal", "table"])
 def test_check_finds_and_repair_mends_what_is_derived(data, spoil, message):
     before = succeeds("export", data), dump(data, "R"), dump(data, "expiry")
     spoil(data)
