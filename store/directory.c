@@ -12,7 +12,6 @@
 #include "store/database.h"
 
 #define OUR_LOCK "broomd.lock"
-#define LMDB_LOCK "lock.mdb"
 
 bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
                     struct store_error *error)
@@ -75,7 +74,7 @@ bool directory_adopt(const char *draft, struct store_error *error)
     char scratch[PATH_MAX], data[PATH_MAX], readers[PATH_MAX];
     const char *directory = parent_of(draft, scratch);
     if (!directory_path(data, directory, DIRECTORY_DATA, error) ||
-        !directory_path(readers, directory, LMDB_LOCK, error))
+        !directory_path(readers, directory, DIRECTORY_READERS, error))
         return false;
 
     /* Whoever has the old file open keeps LMDB's lock table alive, and that describes the old file.

@@ -8,6 +8,7 @@
 
 #define DIRECTORY_DATA "data.mdb"
 #define DIRECTORY_DRAFT "draft.mdb"
+#define DIRECTORY_READERS "lock.mdb" /* LMDB's */
 
 bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
                     struct store_error *error);

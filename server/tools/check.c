@@ -1,6 +1,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "server/tools/owner.h"
 #include "server/tools/tools.h"
 #include "store/offline/check.h"
 #include "store/offline/rewrite.h"
@@ -23,7 +24,7 @@ bool tool_check(struct tool_call *call)
     bool repairing = call->arguments->options & TOOL_REPAIR;
     const char *directory = call->task->directory;
     struct check_result result;
-    if (!tool_become_owner(call) || (repairing && !repair(call)) ||
+    if (!owner_become(call->task->directory, &call->error) || (repairing && !repair(call)) ||
         !check_database(call->task, &result, &call->error))
         return false;
     if (result.damaged > 0)

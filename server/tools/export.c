@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "server/tools/owner.h"
 #include "server/tools/tools.h"
 #include "server/tools/writer.h"
 #include "store/clock.h"
@@ -71,7 +72,7 @@ bool tool_export(struct tool_call *call)
         .call = call, .format = call->arguments->format, .now = clock_unix_ms()};
     if (exporter.format.kind == FORMAT_UNKNOWN)
         exporter.format.kind = FORMAT_RESP;
-    if (!tool_become_owner(call) ||
+    if (!owner_become(call->task->directory, &call->error) ||
         !snapshot_open(&exporter.snapshot, call->task, DATABASE_READ, &call->error))
         return false;
 

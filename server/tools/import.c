@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "server/tools/owner.h"
 #include "server/tools/reader.h"
 #include "server/tools/tools.h"
 #include "store/offline/rewrite.h"
@@ -18,7 +19,7 @@ static bool import_from(struct tool_call *call, struct reader *reader)
     static const char *const nouns[] = {
         [FORMAT_KEYS] = "key", [FORMAT_PAIRS] = "pair", [FORMAT_RESP] = "record"};
     struct rewrite_result result;
-    if (!tool_become_owner(call) ||
+    if (!owner_become(call->task->directory, &call->error) ||
         !rewrite_import(call->task, &(struct import_source){next_record, reader}, &result,
                         &call->error))
         return false;

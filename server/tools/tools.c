@@ -1,10 +1,6 @@
 #include "server/tools/tools.h"
 
-#include <errno.h>
-#include <grp.h>
 #include <stdio.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 const struct tool tool_table[] = {
     {"import", tool_import, TOOL_FORMAT | TOOL_SEPARATOR | TOOL_HEADER,
@@ -39,16 +35,5 @@ bool tool_run(const struct tool *tool, const struct tool_arguments *arguments,
         console_say("warning: %s", call.warning.text);
     if (call.summary[0])
         puts(call.summary);
-    return true;
-}
-
-bool tool_become_owner(struct tool_call *call)
-{
-    struct stat status;
-    if (geteuid() != 0 || stat(call->task->directory, &status) != 0 || status.st_uid == 0)
-        return true;
-    if (setgroups(0, NULL) != 0 || setgid(status.st_gid) != 0 || setuid(status.st_uid) != 0)
-        return store_fail(&call->error, "cannot act as the owner of %s: %s", call->task->directory,
-                          strerror(errno));
     return true;
 }

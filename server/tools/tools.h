@@ -51,8 +51,4 @@ bool tool_check(struct tool_call *call);
 bool tool_export(struct tool_call *call);
 bool tool_import(struct tool_call *call);
 
-/* When root runs a tool on another user's directory, becomes that user, so that the daemon can
- * still open what the tool writes there. */
-bool tool_become_owner(struct tool_call *call);
-
 #endif

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import os
-import subprocess
 import tempfile
 
 import pytest
@@ -91,7 +90,7 @@ def flip_seal(data):
     (lambda data: load(data, "expiry", {bytes(24): b"x"}), "expiry table has entries that belong"),
     (lambda data: load(data, "D", dump(data, "D")), "the seal is stale"),
     (flip_seal, "the seal "),
-    (lambda data: subprocess.run(["mdb_drop", "-d", "-s", "R", data], check=True), "lacks a table"),
+    (lambda data: replace(data / "data.mdb", b"expiry", b"expirz"), "lacks a table"),
 ], ids=["id", "expiry", "extra id", "short id", "extra expiry", "foreign write", "seal", "table"])
 def test_check_finds_and_repair_mends_what_is_derived(data, spoil, message):
     before = succeeds("export", data), dump(data, "R"), dump(data, "expiry")
@@ -127,9 +126,10 @@ def test_a_repair_is_refused_while_a_daemon_serves(start, data):
 
 @pytest.mark.plain
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
-def test_what_root_imports_belongs_to_the_owner_of_the_directory():
+def test_what_root_leaves_in_a_directory_belongs_to_its_owner(tmp_path):
     with tempfile.TemporaryDirectory() as directory:
         os.chown(directory, 65534, 65534)
         fill(directory, {b"a": b"1"})
+        succeeds("backup", directory, tmp_path / "copy")
         succeeds("check", directory, "--repair")
         assert {entry.stat().st_uid for entry in os.scandir(directory)} == {65534}

@@ -108,9 +108,9 @@ def test_a_failed_import_names_the_cause_and_changes_nothing(data, arguments, te
     assert message in fails("import", data, *arguments, "-", input=text)
     assert not (data / "data.mdb").exists()
     fill(data, {b"old": b"1"})
-    files = set(data.iterdir())
     assert message in fails("import", data, *arguments, "-", input=text)
-    assert contents(data) == {b"old": b"1"} and set(data.iterdir()) == files
+    assert contents(data) == {b"old": b"1"}
+    assert {path.name for path in data.iterdir()} == {"data.mdb", "lock.mdb", "broomd.lock"}
 
 
 @pytest.mark.parametrize("limit", [100_000, 900_000], ids=["sorting", "writing"])

@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from harness import ROOT, Error, run, wait_for
+from harness import ROOT, Error, free_port, run, wait_for
 
 
 def in_effect(*arguments):
@@ -131,11 +131,13 @@ def test_sigint_is_a_clean_exit_and_sighup_without_a_file_is_harmless(start):
     assert "shutting down" in daemon.log
 
 
-def test_a_taken_metrics_port_stops_the_start(start, tmp_path):
+def test_a_taken_metrics_port_stops_the_start(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        with pytest.raises(AssertionError, match=f"metrics on 127.0.0.1:{port}: Address already"):
-            start(metrics_port=port)
+        done = run("--data-dir", tmp_path, "--max-db-size", "1gb", "--port", free_port(),
+                   "--metrics-port", port)
+    assert done.returncode == 1 and b"listening on" not in done.stderr
+    assert f"metrics on 127.0.0.1:{port}: Address already" in done.stderr.decode()
 
 
 @pytest.mark.threads
