@@ -124,14 +124,19 @@ def test_a_damaged_id_in_the_remote_state_hides_no_key(daemon, path, byte):
 
 
 def test_an_id_damaged_while_serving_hides_no_key(daemon, path):
-    id_ = list(dump(daemon.data_dir, "R"))[1000]
-    with daemon.start().connect() as client, path.open("r+b", buffering=0) as file:
-        client.wait_ready()
-        file.seek(file.read().index(id_) + 15)
-        file.write(bytes([id_[15] ^ 1]))
-        assert client("CONFIG", "SET", "epsilon", 0.0001) == "OK"
-        wait_for(lambda: any(client.stats("filter_ready", "filter_bypassed").values()))
-        assert_all_served(client)
+    """At this epsilon a damaged id often passes for the owner of some fingerprint."""
+    daemon.settings["epsilon"] = 0.5
+    contents = path.read_bytes()
+    for id_ in list(dump(daemon.data_dir, "R"))[::170]:
+        path.write_bytes(contents)
+        with daemon.start().connect() as client, path.open("r+b", buffering=0) as file:
+            client.wait_ready()
+            file.seek(contents.index(id_) + 15)
+            file.write(bytes([id_[15] ^ 1]))
+            assert client("CONFIG", "SET", "epsilon", 0.0001) == "OK"
+            wait_for(lambda: any(client.stats("filter_ready", "filter_bypassed").values()))
+            assert_all_served(client)
+        daemon.stop()
 
 
 @pytest.mark.parametrize("serving", [False, True], ids=["stopped", "serving"])

@@ -3,6 +3,8 @@
 FUZZ_SECONDS ?= 600
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
+FUZZ_SOURCES := $(FILTER_SOURCES) store/status.c \
+	$(wildcard protocol/*.c server/config/*.c server/tools/reader*.c server/tools/writer.c)
 FUZZ_FLAGS = -dict=tests/fuzz/words.dict -max_len=512 -timeout=60 -artifact_prefix=$(FUZZ_BUILD)/$*-
 
 # Runs the target $* with the flags $(1), and shows the end of its log if it finds a fault.
@@ -12,6 +14,7 @@ fuzz_run = $(FUZZ_BUILD)/fuzz_$* $(FUZZ_FLAGS) $(1) 2>$(FUZZ_BUILD)/$*.log \
 
 # The short run's length. One input of the filter's is thousands of operations.
 FUZZ_RUNS = 50000
+test-fuzz-conf test-fuzz-import: FUZZ_RUNS = 20000
 test-fuzz-filter: FUZZ_RUNS = 500
 test-fuzz-filter fuzz-filter: FUZZ_FLAGS += -len_control=0
 
@@ -33,5 +36,9 @@ fuzzers:
 	@$(MAKE) --no-print-directory BUILD=$(FUZZ_BUILD) CC=clang CFLAGS='-O1 -g' \
 		SANITIZE=fuzzer-no-link,address,undefined $(FUZZ_NAMES:%=$(FUZZ_BUILD)/fuzz_%)
 
-$(BUILD)/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c) $(CORE)
+$(BUILD)/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c) $(BUILD)/fuzzed.a
 	$(LINK) -fsanitize=fuzzer
+
+$(BUILD)/fuzzed.a: $(call objects,$(FUZZ_SOURCES))
+	$(RM) $@
+	$(AR) rcs $@ $^
