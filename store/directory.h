@@ -1,4 +1,4 @@
-/* The files of a data directory, for database.c. */
+/* The files of a data directory. */
 #ifndef STORE_DIRECTORY_H
 #define STORE_DIRECTORY_H
 

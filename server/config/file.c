@@ -114,6 +114,18 @@ static bool read_value(struct slice rest, const struct setting *setting, struct 
     return true;
 }
 
+/* A path in a legacy encoding would name another directory, and so start an empty database. */
+static bool apply(const struct setting *setting, const struct buffer *value,
+                  struct settings *settings, struct store_error *error)
+{
+    struct slice text = {value->data, value->size};
+    if (value->failed)
+        return store_fail(error, "out of memory");
+    if (!text_is_utf8(text))
+        return store_fail(error, "the value is in a legacy encoding: save the file as UTF-8");
+    return setting_parse(setting, text, settings, error);
+}
+
 static bool refuse_name(struct slice name, struct slice rest, struct store_error *error)
 {
     if (name.size == 0)
@@ -142,9 +154,7 @@ static bool read_line(struct settings *settings, struct slice rest, struct store
 
     struct buffer value = {0};
     struct store_error why;
-    bool read = read_value(rest, setting, &value, &why) &&
-                (!value.failed || store_fail(&why, "out of memory")) &&
-                setting_parse(setting, (struct slice){value.data, value.size}, settings, &why);
+    bool read = read_value(rest, setting, &value, &why) && apply(setting, &value, settings, &why);
     buffer_release(&value);
     return read || store_fail(error, "%s: %s", setting->name, why.text);
 }

@@ -6,26 +6,19 @@
 #include "store/offline/check.h"
 #include "store/offline/rewrite.h"
 
-/* A repair never reads the derived tables, so no damage to them can stop it. */
-static bool repair(struct tool_call *call)
-{
-    struct rewrite_result result;
-    if (!rewrite_repair(call->task, call->arguments->options & TOOL_DROP_DAMAGED, &result,
-                        &call->error))
-        return false;
-    if (result.dropped > 0)
-        store_fail(&call->warning, "dropped %" PRIu64 " damaged record%s", result.dropped,
-                   console_plural(result.dropped));
-    return true;
-}
-
 bool tool_check(struct tool_call *call)
 {
+    const struct task *task = call->task;
+    const char *directory = task->directory;
     bool repairing = call->arguments->options & TOOL_REPAIR;
-    const char *directory = call->task->directory;
+    bool dropping = call->arguments->options & TOOL_DROP_DAMAGED;
+    struct rewrite_result repair = {0};
     struct check_result result;
-    if (!owner_become(call->task->directory, &call->error) || (repairing && !repair(call)) ||
-        !check_database(call->task, &result, &call->error))
+
+    /* The repair comes first and never reads the derived tables, so their damage cannot stop it. */
+    if (!owner_become(directory, &call->error) ||
+        (repairing && !rewrite_repair(task, dropping, &repair, &call->error)) ||
+        !check_database(task, &result, &call->error))
         return false;
     if (result.damaged > 0)
         return store_fail(&call->error,
@@ -37,9 +30,12 @@ bool tool_check(struct tool_call *call)
                           "the records in %s are sound, but its tables disagree: stop the daemon "
                           "and run 'broomd check --repair'",
                           directory);
+    char deed[64] = "";
+    if (repairing)
+        snprintf(deed, sizeof deed, "repaired, with %" PRIu64 " damaged record%s dropped; ",
+                 repair.dropped, console_plural(repair.dropped));
     snprintf(call->summary, sizeof call->summary,
-             "ok: %s%s holds %" PRIu64 " key%s, %" PRIu64 " with an expiry time",
-             repairing ? "repaired; " : "", directory, result.keys, console_plural(result.keys),
-             result.expiring_keys);
+             "ok: %s%s holds %" PRIu64 " key%s, %" PRIu64 " with an expiry time", deed, directory,
+             result.keys, console_plural(result.keys), result.expiring_keys);
     return true;
 }

@@ -14,6 +14,24 @@ static bool next_record(void *context, struct store_record *record, bool *more,
     return status != TEXT_FAILED;
 }
 
+static void warn_of_doubts(const struct task *task, const struct reader *reader)
+{
+    static const char *const doubts[READER_DOUBT_COUNT] = {
+        [READER_NOT_UTF8] = "not UTF-8: the bytes were kept, so clients that send UTF-8 will not "
+                            "match them; iconv can convert the file",
+        [READER_PADDED] = "a key or a value begins or ends with a space or a tab, which was kept",
+        [READER_QUOTED] = "quotes were kept: they are removed only with --separator , or ';'",
+    };
+    for (size_t i = 0; i < READER_DOUBT_COUNT; i++) {
+        if (reader->doubts[i] == 0)
+            continue;
+        char text[TOOL_SUMMARY_SIZE];
+        snprintf(text, sizeof text, "warning: %s, line %" PRIu64 ": %s", reader->name,
+                 reader->doubts[i], doubts[i]);
+        task->problem(task->context, text, NULL);
+    }
+}
+
 static bool import_from(struct tool_call *call, struct reader *reader)
 {
     static const char *const nouns[] = {
@@ -23,11 +41,7 @@ static bool import_from(struct tool_call *call, struct reader *reader)
         !rewrite_import(call->task, &(struct import_source){next_record, reader}, &result,
                         &call->error))
         return false;
-    if (reader->legacy_line)
-        store_fail(&call->warning,
-                   "%s, line %" PRIu64 ": not UTF-8. The bytes were stored as they are, so clients "
-                   "that send UTF-8 will not match them; iconv can convert the file",
-                   reader->name, reader->legacy_line);
+    warn_of_doubts(call->task, reader);
     snprintf(call->summary, sizeof call->summary,
              "imported %" PRIu64 " %s%s; %s now holds %" PRIu64 " key%s", reader->records,
              nouns[reader->format.kind], console_plural(reader->records), call->task->directory,

@@ -28,30 +28,55 @@ static bool has_tab(struct slice start)
     return memchr(line.data, '\t', line.size) || (line.data > start.data && line.data[-1] == '\t');
 }
 
-static struct format guess_format(struct format format, const char *name, struct slice start)
+static bool has_extension(const char *name, const char *extension)
 {
-    const char *extension = strrchr(name, '.');
-    if (looks_like_resp(start)) {
-        format.kind = FORMAT_RESP;
-    } else if (extension && strcasecmp(extension, ".csv") == 0) {
-        format.kind = FORMAT_PAIRS;
-        format.separator = ',';
-    } else {
-        format.kind = has_tab(start) ? FORMAT_PAIRS : FORMAT_KEYS;
-        format.separator = '\t';
+    const char *dot = strrchr(name, '.');
+    return dot && strcasecmp(dot, extension) == 0;
+}
+
+/* Spreadsheets write ".csv" with semicolons wherever the comma is the decimal mark. */
+static bool guess_separator(struct slice line, char *separator, struct store_error *error)
+{
+    bool quoted = false;
+    *separator = '\0';
+    for (size_t i = 0; i < line.size; i++) {
+        char c = line.data[i];
+        quoted ^= c == '"';
+        if (quoted || (c != ',' && c != ';' && c != '\t'))
+            continue;
+        if (*separator && *separator != c)
+            return store_fail(error, "the first line has two kinds of separator: name the right "
+                                     "one with --separator");
+        *separator = c;
     }
-    return format;
+    if (!*separator)
+        *separator = ',';
+    return true;
+}
+
+static bool guess_format(struct reader *reader, struct store_error *error)
+{
+    struct slice start = text_pending(&reader->text);
+    struct format *format = &reader->format;
+    format->kind = FORMAT_PAIRS;
+    format->separator = '\t';
+    if (looks_like_resp(start))
+        format->kind = FORMAT_RESP;
+    else if (has_extension(reader->name, ".csv"))
+        return guess_separator(first_line(start), &format->separator, error);
+    else if (!has_extension(reader->name, ".tsv") && !has_tab(start))
+        format->kind = FORMAT_KEYS;
+    return true;
 }
 
 bool reader_open(struct reader *reader, FILE *file, const char *name, struct format format,
                  struct store_error *error)
 {
     struct store_error why;
-    *reader = (struct reader){.name = name, .guessed = format.kind == FORMAT_UNKNOWN};
-    if (!text_open(&reader->text, file, &why))
+    *reader =
+        (struct reader){.format = format, .name = name, .guessed = format.kind == FORMAT_UNKNOWN};
+    if (!text_open(&reader->text, file, &why) || (reader->guessed && !guess_format(reader, &why)))
         return store_fail(error, "%s: %s", name, why.text);
-    reader->format =
-        reader->guessed ? guess_format(format, name, text_pending(&reader->text)) : format;
     return true;
 }
 

@@ -7,11 +7,19 @@
 #include "server/tools/format.h"
 #include "store/record.h"
 
+/* What is taken as it stands in keys and pairs, though it may well be a mistake. */
+enum reader_doubt {
+    READER_NOT_UTF8,
+    READER_PADDED, /* a space or tab at either end of a key or a value */
+    READER_QUOTED, /* quotes around a key or a value, outside CSV */
+    READER_DOUBT_COUNT,
+};
+
 struct reader {
     struct format format;
     const char *name;
     uint64_t records;
-    uint64_t legacy_line; /* the first line of keys or pairs that is not UTF-8, or 0 */
+    uint64_t doubts[READER_DOUBT_COUNT]; /* the first line of each kind, or 0 */
 
     /* Private. */
     struct text text;

@@ -1,6 +1,8 @@
 /* Key lists, separated pairs and CSV. */
 #include "server/tools/reader.h"
 
+#include <ctype.h>
+
 /* In CSV every byte of a value may be a doubled quote. */
 #define PAIR_LINE_MAX (2 * (STORE_KEY_MAX + STORE_VALUE_MAX) + sizeof "\"\",\"\"")
 
@@ -11,8 +13,6 @@ static enum text_status read_line(struct reader *reader, struct slice *line,
     enum text_status status = text_line(&reader->text, limit, line, error);
     if (status == TEXT_FAILED)
         reader->line = reader->text.line;
-    if (status == TEXT_OK && !reader->legacy_line && !text_is_utf8(*line))
-        reader->legacy_line = reader->text.line;
     return status;
 }
 
@@ -117,7 +117,7 @@ static bool parse_csv(struct reader *reader, struct slice rest, struct store_rec
     rest = after(rest, rest.data);
     if (!read_field(reader, &rest, value, STORE_VALUE_MAX, error))
         return false;
-    if (rest.size > 0)
+    if (!format_is_blank(&reader->format, rest)) /* a spreadsheet may add empty columns */
         return store_fail(error,
                           "expected two fields, but there are more: put quotes around a "
                           "value that holds '%c'",
@@ -132,6 +132,26 @@ static bool is_declaration(const struct reader *reader, struct slice line)
     return reader->text.line == 1 && format_is_csv(&reader->format) && line.size == size + 1 &&
            memcmp(line.data, FORMAT_CSV_DECLARATION, size) == 0 &&
            line.data[size] == reader->format.separator;
+}
+
+static void doubt(struct reader *reader, enum reader_doubt kind)
+{
+    if (reader->doubts[kind] == 0)
+        reader->doubts[kind] = reader->line;
+}
+
+static void inspect(struct reader *reader, struct store_bytes field)
+{
+    if (field.size == 0)
+        return;
+    unsigned char first = (unsigned char)field.data[0];
+    unsigned char last = (unsigned char)field.data[field.size - 1];
+    if (!text_is_utf8((struct slice){field.data, field.size}))
+        doubt(reader, READER_NOT_UTF8);
+    if (isblank(first) || isblank(last))
+        doubt(reader, READER_PADDED);
+    if (first == '"' && last == '"' && !format_is_csv(&reader->format))
+        doubt(reader, READER_QUOTED);
 }
 
 static bool parse_line(struct reader *reader, struct slice line, struct store_record *record,
@@ -154,8 +174,11 @@ enum text_status reader_next_line(struct reader *reader, struct store_record *re
             continue;
         if (!parse_line(reader, line, record, error))
             return TEXT_FAILED;
-        if (!reader->format.header)
+        if (!reader->format.header) {
+            inspect(reader, record->key);
+            inspect(reader, record->value);
             break;
+        }
         reader->format.header = false;
     }
     return status;

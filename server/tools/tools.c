@@ -31,8 +31,6 @@ bool tool_run(const struct tool *tool, const struct tool_arguments *arguments,
                     console_interrupted() ? "interrupted" : call.error.text);
         return false;
     }
-    if (call.warning.text[0])
-        console_say("warning: %s", call.warning.text);
     if (call.summary[0])
         puts(call.summary);
     return true;

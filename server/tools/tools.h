@@ -26,7 +26,6 @@ struct tool_call {
     const struct tool_arguments *arguments;
     const struct task *task;
     char summary[TOOL_SUMMARY_SIZE]; /* for stdout after success, unless it is left empty */
-    struct store_error warning;      /* likewise, for stderr */
     struct store_error error;
 };
 

@@ -115,7 +115,7 @@ def test_a_damaged_record_is_never_copied_and_is_dropped_only_on_request(data, t
     salvage = tool("export", data)
     assert (salvage.returncode, parse_dump(salvage.stdout)) == (1, rest)
     repair = tool("check", data, "--repair", "--drop-damaged")
-    assert repair.returncode == 0 and b"dropped 1 damaged record" in repair.stderr
+    assert repair.returncode == 0 and b"1 damaged record dropped" in repair.stdout
     assert contents(data) == rest
 
 

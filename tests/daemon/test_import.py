@@ -17,7 +17,7 @@ from harness import BROOMD, SANITIZE, TIMEOUT, encode, wait_for
 from offline import contents, fails, fill, succeeds, tool
 from programs import output_of
 
-PAIRS = {"z\u00e9bre": "\U0001f993", "a b": "1", "k": "x y "}
+PAIRS = {"z\u00e9bre": "\U0001f993", "a b": "1", "k": "x y"}
 
 
 @pytest.fixture
@@ -70,10 +70,30 @@ def test_a_csv_file_is_known_by_its_name_and_may_have_a_header(data, tmp_path):
     assert succeeds("export", data, "--format", "keys") == b'nail, 5"\n'
 
 
-def test_legacy_bytes_are_kept_with_a_warning(data):
-    done = tool("import", data, "-", input=b"caf\xc3\xa9\ncaf\xe9\n")
-    assert done.returncode == 0 and b"line 2: not UTF-8" in done.stderr
-    assert set(contents(data)) == {b"caf\xc3\xa9", b"caf\xe9"}
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_csv_file_shows_its_own_separator(data, tmp_path, separator):
+    (tmp_path / "p.csv").write_text(f"a{separator}1\n")
+    succeeds("import", data, tmp_path / "p.csv")
+    assert contents(data) == {b"a": b"1"}
+
+
+@pytest.mark.parametrize("name, text, message", [
+    ("p.csv", "price;1,5\n", "two kinds of separator"),
+    ("p.tsv", "price,1\n", "for commas use --separator ,"),
+])
+def test_a_doubtful_separator_is_not_guessed(data, tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    assert message in fails("import", data, tmp_path / name)
+
+
+@pytest.mark.parametrize("key, warning", [
+    (b"caf\xe9", b"not UTF-8"), (b"tea ", b"a key or a value begins or ends with a space"),
+    (b'"tea"', b"quotes were kept"),
+])
+def test_a_likely_mistake_is_stored_as_it_stands_with_a_warning(data, key, warning):
+    done = tool("import", data, "-", input=b"caf\xc3\xa9\n" + key)
+    assert done.returncode == 0 and b"line 2: " + warning in done.stderr
+    assert set(contents(data)) == {b"caf\xc3\xa9", key}
 
 
 def test_an_empty_file_makes_an_empty_database(start, data):

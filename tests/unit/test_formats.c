@@ -75,6 +75,7 @@ static void csv_quotes_hold_separators_quotes_and_lines(void **state)
     (void)state;
     reads_as(csv, "sep=,\n\"a,b\",\"c\"\"d\"\r\n,,\ne,\"f\r\n\r\ng\"\n\"\",5\" nail\n",
              "[a,b=c\"d][e=f\n\ng][=5\" nail]");
+    reads_as(csv, "a,1,,\n", "[a=1]");
     reads_as(csv, "a,1\nb,\"2\nc,3\n", "[a=1]f, line 2: a quote is opened and not closed");
     reads_as(csv, "a,\"1\n\"\nb,2,3",
              "[a=1\n]f, line 3: expected two fields, but there are more: put quotes around a value "

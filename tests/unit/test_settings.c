@@ -139,6 +139,8 @@ static void an_error_gives_the_line_the_cause_and_the_nearest_name(void **state)
         {"\r\nport # 1", "conf:2: port: expected a value: N"},
         {"port: 1", "conf:1: port: expected a space or '=' after the name"},
         {"data_dir \"x", "conf:1: data_dir: expected the value to end with a closing quote"},
+        {"data_dir caf\xE9",
+         "conf:1: data_dir: the value is in a legacy encoding: save the file as UTF-8"},
         {"[server]", "conf:1: expected a setting's name, or # before a comment"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
