@@ -49,20 +49,19 @@ def bulk_import(rig: Rig, samples: Samples) -> None:
     with source.open("wb") as file:
         subprocess.run(rig.command("dataset", keys=keys, values=0), stdout=file, check=True)
     warm(source)
-    for _ in rig.repeats:
-        command = [str(rig.broomd), "import", "--data-dir", str(rig.empty_directory("import")),
-                   "--format", "keys", str(source)]
-        peaks = {"VmHWM": 0, "RssAnon": 0}
-        start = time.monotonic()
-        with subprocess.Popen(command) as process:
-            # Sampled, because the peak that wait4() reports starts from this process's own.
-            while process.poll() is None:
-                for label, peak in peaks.items():
-                    peaks[label] = max(peak, proc_figure(f"/proc/{process.pid}/status", label))
-                time.sleep(0.01)
-        if process.returncode != 0:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        samples.add("import", {
-            "keys": keys, "per_second": keys / (time.monotonic() - start),
-            "peak_resident": peaks["VmHWM"], "peak_anonymous": peaks["RssAnon"],
-        })
+    command = [str(rig.broomd), "import", "--data-dir", str(rig.empty_directory("import")),
+               "--format", "keys", str(source)]
+    peaks = {"VmHWM": 0, "RssAnon": 0}
+    start = time.monotonic()
+    with subprocess.Popen(command) as process:
+        # Sampled, because the peak that wait4() reports starts from this process's own.
+        while process.poll() is None:
+            for label, peak in peaks.items():
+                peaks[label] = max(peak, proc_figure(f"/proc/{process.pid}/status", label))
+            time.sleep(0.01)
+    if process.returncode != 0:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    samples.add("import", {
+        "keys": keys, "per_second": keys / (time.monotonic() - start),
+        "peak_resident": peaks["VmHWM"], "peak_anonymous": peaks["RssAnon"],
+    })

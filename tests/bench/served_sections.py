@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
-from rig import Failure, Rig, Samples, evict, proc_figure
-from servers import TIMEOUT, Broomd, Redis, Server, repeating
+from rig import Failure, Figures, Rig, Samples, evict, proc_figure, warm
+from servers import TIMEOUT, Broomd, Redis, Server
 
 CLIENTS = 50
 FILTERS = ("adaptive", "static", "off")
@@ -69,8 +70,10 @@ def workloads(rig: Rig, samples: Samples) -> None:
         "writes": {"writes": 0.01},
     }
     for mode in FILTERS:
-        with Broomd(rig, keys, rig.dataset_copy(keys), filter=mode) as daemon:
-            for load, options in loads.items():
+        directory = rig.dataset_copy(keys)
+        for load, options in loads.items():
+            warm(directory / "data.mdb")
+            with Broomd(rig, keys, directory, filter=mode) as daemon:
                 daemon.warm()
                 length: Options = {"seconds": rig.seconds(1.5)}
                 if load == "replay" and mode != "off":
@@ -82,30 +85,40 @@ def workloads(rig: Rig, samples: Samples) -> None:
                 samples.add(f"{load}/{mode}", {"cold_pages_read": after["pages_read"]})
 
 
+def probe(daemon: Broomd, beside: Callable[[], object], **options: object) -> Figures:
+    """Times scheduled misses, and calls `beside` again and again meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        run = pool.submit(daemon.load, clients=20, pipeline=1, rate=10e3, **options)
+        while not run.done():
+            beside()
+    return run.result()
+
+
 def latency(rig: Rig, samples: Samples) -> None:
     keys, seconds = rig.size(4e6), rig.seconds(2)
+    others: Options = {"pipeline": 1, "seconds": 1.1 * seconds}
     with Broomd(rig, keys, rig.dataset_copy(keys)) as daemon:
         def cold_hits() -> None:
             # So few that most of them are the first to read their page.
-            daemon.cold_load(hits=1, pipeline=1, requests=keys // 200, seconds=seconds)
+            daemon.load(hits=1, rate=5e3, **others)
 
-        known: Options = {"pattern": "fixed", "absent": 100}
-        cases: list[tuple[str, Callable[[], object], Options]] = [
-            ("idle", lambda: time.sleep(0.1), {}),
-            ("resize", daemon.resize, {}),
-            ("writes", lambda: daemon.load(writes=1, pipeline=1, seconds=seconds / 2), {}),
-            ("cold", cold_hits, {}),
-            ("cold_filtered", cold_hits, known),
-        ]
+        warm_cases: dict[str, Callable[[], object]] = {
+            "idle": lambda: time.sleep(0.1),
+            "resize": daemon.resize,
+            "writes": lambda: daemon.load(writes=1, **others),
+        }
+        daemon.warm()
         for _ in rig.repeats:
-            daemon.warm()
-            for name, background, options in cases:
-                with repeating(background):
-                    samples.add(name, daemon.load(clients=20, pipeline=1, rate=10e3,
-                                                  seconds=seconds, **options))
+            for name, beside in warm_cases.items():
+                samples.add(name, probe(daemon, beside, seconds=seconds))
+        for _ in rig.repeats:
+            for name, pattern in (("cold", "fresh"), ("cold_filtered", "fixed")):
+                daemon.evict()
+                figures = probe(daemon, cold_hits, seconds=seconds, pattern=pattern, absent=100)
+                samples.add(name, daemon.check_cold(figures))
 
 
-def measure_resize(daemon: Broomd) -> dict[str, float]:
+def measure_resize(daemon: Broomd) -> Figures:
     peaks = {"peak_filter_bytes": 0.0, "peak_anonymous": 0.0}
 
     def watch() -> None:
@@ -120,25 +133,29 @@ def measure_resize(daemon: Broomd) -> dict[str, float]:
     return peaks
 
 
+def measure_start(daemon: Broomd) -> Figures:
+    stats = daemon.stats()
+    return {
+        "keys": daemon.keys, "first_reply_s": daemon.first_reply_s, "ready_s": daemon.ready_s,
+        "filter_bytes": stats["filter_bytes"], "file_bytes": stats["db_file_bytes"],
+        "anonymous": proc_figure(f"{daemon.proc}/status", "RssAnon"),
+    }
+
+
 def scale(rig: Rig, samples: Samples) -> None:
     seconds = rig.seconds(1)
     for size, keys in (("small", rig.size(2e6)), ("large", rig.size(20e6))):
-        directory = rig.dataset_copy(keys)
-        for threads in (1, 2):
-            evict(directory / "data.mdb")
-            with Broomd(rig, keys, directory, threads=threads) as daemon:
-                stats = daemon.stats()
-                samples.add(size, {
-                    "keys": keys, "first_reply_s": daemon.first_reply_s, "ready_s": daemon.ready_s,
-                    "filter_bytes": stats["filter_bytes"], "file_bytes": stats["db_file_bytes"],
-                    "anonymous": proc_figure(f"{daemon.proc}/status", "RssAnon"),
-                })
-                daemon.warm()
+        evict(rig.dataset(keys) / "data.mdb")
+        with Broomd(rig, keys, rig.dataset(keys), threads=1) as single:
+            samples.add(size, {**measure_start(single), **measure_resize(single)})
+            with Broomd(rig, keys, rig.dataset_copy(keys), threads=2) as double:
+                samples.add(size, {"warm_ready_s": double.ready_s})
+                single.warm()
+                double.warm()
                 for _ in rig.repeats:
-                    samples.add(f"{size}/miss/{threads}", daemon.load(seconds=seconds))
-                    samples.add(f"{size}/hit/{threads}", daemon.load(seconds=seconds, hits=1))
-                if threads == 2:
-                    samples.add(size, measure_resize(daemon))
-                    for _ in rig.repeats:
-                        samples.add(f"{size}/write",
-                                    daemon.load(writes=1, pipeline=32, seconds=seconds))
+                    for load, hits in (("miss", 0), ("hit", 1)):
+                        samples.add(f"{size}/{load}/1", single.load(seconds=seconds, hits=hits))
+                        samples.add(f"{size}/{load}/2", double.load(seconds=seconds, hits=hits))
+                for _ in rig.repeats:
+                    samples.add(f"{size}/write",
+                                double.load(writes=1, pipeline=32, seconds=seconds))

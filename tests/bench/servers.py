@@ -1,21 +1,20 @@
 """Starts broomd and redis-server on loopback, loads them, and reads what that cost them."""
 
-import contextlib
 import os
 import pathlib
 import socket
 import struct
 import subprocess
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from rig import PAGE, Failure, Figures, Rig, evict, flags, proc_figure, warm
 
 TIMEOUT = 120
+SETTLING = 3
 COUNTERS = ("false_positives", "misses", "dictionary_reads", "remote_reads", "commits",
-            "committed_commands", "commit_microseconds")
+            "committed_commands", "commit_microseconds", "offloaded_reads", "phase")
 
 AnyServer = TypeVar("AnyServer", bound="Server")
 
@@ -26,30 +25,6 @@ def poll(condition: Callable[[], object], what: str) -> None:
         if time.monotonic() > deadline:
             raise Failure(f"gave up waiting for {what}")
         time.sleep(0.002)
-
-
-@contextlib.contextmanager
-def repeating(action: Callable[[], object]) -> Iterator[None]:
-    """Calls `action` again and again on another thread, and passes on its failure."""
-    over = threading.Event()
-    failures: list[Exception] = []
-
-    def repeat() -> None:
-        try:
-            while not over.is_set():
-                action()
-        except Exception as failure:
-            failures.append(failure)
-
-    thread = threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield
-    finally:
-        over.set()
-        thread.join()
-    if failures:
-        raise failures[0]
 
 
 class Server:
@@ -147,7 +122,7 @@ class Broomd(Server):
     """Other keyword arguments are settings."""
 
     def __init__(self, rig: Rig, keys: int, directory: pathlib.Path, **settings: object) -> None:
-        self.file = directory / "data.mdb"
+        self.file = (directory / "data.mdb").resolve()
         self.filtered = settings.get("filter") != "off"
         self.unmapper, theirs = socket.socketpair()
         self.unmapper.settimeout(TIMEOUT)
@@ -177,9 +152,13 @@ class Broomd(Server):
         return {**super().counters(), **{name: stats[name] for name in COUNTERS}}
 
     def warm(self) -> None:
-        """Reads the data file, then makes enough hits to map nearly all of the dictionary."""
+        """Reads the data file and maps nearly all of D. A daemon that has lately waited for the
+        disk hands its reads to other threads for a while, so this waits that out too."""
         warm(self.file)
         self.load(hits=1, requests=self.keys // 10, seconds=TIMEOUT)
+        deadline = time.monotonic() + SETTLING
+        while self.load(hits=1, seconds=0.05)["offloaded_reads"] and time.monotonic() < deadline:
+            pass
 
     def evict(self) -> None:
         """Empties the page cache of the data file, while the filter stays as it is."""
@@ -191,12 +170,14 @@ class Broomd(Server):
                     raise Failure("the daemon could not unmap its data file")
         evict(self.file)
 
-    def cold_load(self, **options: object) -> Figures:
-        self.evict()
-        figures = self.load(**options)
+    def check_cold(self, figures: Figures) -> Figures:
         if figures["dictionary_reads"] > 0 and figures["major_faults"] == 0:
             raise Failure(f"{self.file} stayed in RAM: is it on a real disk?")
         return figures
+
+    def cold_load(self, **options: object) -> Figures:
+        self.evict()
+        return self.check_cold(self.load(**options))
 
     def snoop(self, count: int) -> pathlib.Path:
         """A file of the serials of keys that have just been false positives."""

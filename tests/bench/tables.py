@@ -158,8 +158,12 @@ def latency_table(rows: Rows) -> Table:
     cases = {"idle": "Idle", "cold": "Beside cold hits",
              "cold_filtered": "Beside cold hits, no false positives",
              "writes": "Beside durable writes", "resize": "During resizes"}
-    return [["Miss latency, µs", "p50", "p99", "p99.9"]] + [
-        [label, *cells(rows[name], "p50_us", "p99_us", "p999_us")] for name, label in cases.items()
+    return [["Misses", "p50, µs", "p99, µs", "p99.9, µs", "Major faults a second",
+             "Commits a second", "Phases a second"]] + [
+        [label, *cells(rows[name], "p50_us", "p99_us", "p999_us"),
+         *(number(rows[name][count] * rows[name]["per_second"])
+           for count in ("major_faults", "commits", "phase"))]
+        for name, label in cases.items()
     ]
 
 
@@ -182,6 +186,7 @@ def scale_table(rows: Rows) -> Table:
     add("Data file, GB", "", "file_bytes", 1e9, grows=True)
     add("Cold start to first reply, ms", "", "first_reply_s", 1e-3)
     add("Cold start to `filter_ready`, s", "", "ready_s", grows=True)
+    add("Warm start to `filter_ready`, s", "", "warm_ready_s", grows=True)
     for load, one, many in (("miss", "a miss", "Misses"), ("hit", "a warm hit", "Warm hits")):
         add(f"Server CPU for {one}, 1 thread, ns", f"/{load}/1", "cpu_ns")
         add(f"{many} a second, 1 thread", f"/{load}/1", "per_second")
