@@ -18,7 +18,7 @@ enum {
 
 /* An entry in the arena. */
 struct slot {
-    uint64_t prefix; /* the key's first bytes, which settle most comparisons without a cache miss */
+    uint64_t rank; /* eight bytes of the key, which settle most comparisons without a cache miss */
     const char *key; /* followed by the value; later entries have higher addresses */
     struct run_header sizes;
 };
@@ -77,8 +77,8 @@ static struct sorter_entry entry_of(const struct slot *slot)
 
 static int key_order(const struct slot *a, const struct slot *b)
 {
-    if (a->prefix != b->prefix)
-        return a->prefix < b->prefix ? -1 : 1;
+    if (a->rank != b->rank)
+        return a->rank < b->rank ? -1 : 1;
     return sorter_order(entry_of(a).key, entry_of(b).key);
 }
 
@@ -87,6 +87,22 @@ static int key_then_age_order(const void *left, const void *right)
     const struct slot *a = left, *b = right;
     int order = key_order(a, b);
     return order ? order : (a->key > b->key) - (a->key < b->key);
+}
+
+/* Keys often begin alike, as in "user:...", so a rank starts after what they all share. */
+static void rank_slots(struct slot *first, struct slot *end)
+{
+    size_t shared = first->sizes.key_size;
+    for (const struct slot *slot = first; slot < end; slot++) {
+        shared = MIN(shared, slot->sizes.key_size);
+        while (memcmp(slot->key, first->key, shared) != 0)
+            shared--;
+    }
+    for (struct slot *slot = first; slot < end; slot++) {
+        uint64_t bytes = 0;
+        memcpy(&bytes, slot->key + shared, MIN(slot->sizes.key_size - shared, sizeof bytes));
+        slot->rank = be64toh(bytes);
+    }
 }
 
 static bool merge_newest_runs(struct sorter *sorter)
@@ -122,6 +138,7 @@ static bool spill(struct sorter *sorter)
     if (sorter->slots == 0)
         return true;
     struct slot *end = sorter->arena + sorter->capacity, *first = end - sorter->slots;
+    rank_slots(first, end);
     qsort(first, sorter->slots, sizeof *first, key_then_age_order);
     sorter->slots = sorter->bytes = 0;
 
@@ -168,12 +185,10 @@ char *sorter_add(struct sorter *sorter, struct store_bytes key, size_t value_siz
         return NULL;
     }
     char *place = (char *)sorter->arena + sorter->bytes;
-    uint64_t prefix = 0;
-    memcpy(&prefix, key.data, MIN(key.size, sizeof prefix));
     sorter->bytes += size;
     sorter->slots++;
     sorter->arena[sorter->capacity - sorter->slots] =
-        (struct slot){be64toh(prefix), place, {(uint32_t)key.size, (uint32_t)value_size}};
+        (struct slot){0, place, {(uint32_t)key.size, (uint32_t)value_size}};
     return mempcpy(place, key.data, key.size);
 }
 

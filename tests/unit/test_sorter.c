@@ -20,7 +20,7 @@ enum {
 /* Keys rise with `number`, and neighbours share more than the sorter's cached prefix. */
 static struct store_bytes key_of(unsigned number, char space[32])
 {
-    int size = snprintf(space, 32, "%03u-common-%u", number / 20, number / 2 % 10);
+    int size = snprintf(space, 32, "key:%03u-common-%u", number / 20, number / 2 % 10);
     return (struct store_bytes){space, (size_t)size + number % 2}; /* odd ones end in a NUL */
 }
 
