@@ -6,6 +6,7 @@
 
 #include "server/shared.h"
 #include "server/socket.h"
+#include "server/stalls.h"
 #include "server/transfer.h"
 #include "server/worker.h"
 #include "store/clock.h"
@@ -137,13 +138,13 @@ static void leave(struct connection *connection)
 static void await(struct connection *connection)
 {
     bool writing = connection_has_unsent(connection) || connection->need == SESSION_NEEDS_NETWORK;
-    bool reading = transfer_wants_input(connection);
 
     if (connection->need == SESSION_NEEDS_MEMORY)
         connection->starved = true;
-    if (connection->starved || (writing && !reading))
-        connection->worker->has_waiters = true;
-    if (!watch(&connection->readable, reading) || !watch(&connection->writable, writing))
+    if (stalls_possible(connection))
+        worker_request_tick(connection->worker);
+    if (!watch(&connection->readable, transfer_wants_input(connection)) ||
+        !watch(&connection->writable, writing))
         connection_destroy(connection);
 }
 

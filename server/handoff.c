@@ -20,7 +20,7 @@ static void read_turn(struct reader_task *task, struct store_txn *txn)
 
     if (session->state.commands >= connection->handoff.warmed)
         connection->handoff.warmed =
-            session->state.commands + prefetch_requests(session, txn, READER_TURN_REQUESTS);
+            session->state.commands + prefetch_records(session, txn, READER_TURN_REQUESTS);
 
     /* Go no further than the prefetch did. What is needed next, the worker finds out itself. */
     size_t warmed = connection->handoff.warmed - session->state.commands;

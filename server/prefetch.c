@@ -8,6 +8,35 @@ enum {
     BATCH_KEYS = 256,
 };
 
+static bool asks_filter_at_once(const struct request *request)
+{
+    const struct command *command = request->argc == 2 ? command_find(request->argv[0]) : NULL;
+    return command && command->keys.first == 1 &&
+           (command->flags & (COMMAND_READS | COMMAND_TRY_FILTER));
+}
+
+size_t prefetch_buckets(struct session *session, struct store_txn *txn)
+{
+    /* A larger request is not worth parsing twice. */
+    static const struct request_limits limits = {.arguments = 8, .argument = STORE_KEY_MAX};
+    struct request *request = &session->request;
+    size_t at = session->state.consumed;
+
+    store_hints_drop(txn);
+    for (size_t i = 0; i < STORE_HINTS; i++) {
+        /* A hint needs bytes that stay in place, and a typed line's may not. */
+        struct slice input = {session->input.data + at, session->input.size - at};
+        if (input.size == 0 || input.data[0] != '*' ||
+            request_parse(request, &(struct request_progress){0}, input, &limits) !=
+                REQUEST_COMPLETE)
+            break;
+        if (asks_filter_at_once(request))
+            store_hint(txn, (struct store_bytes){request->argv[1].data, request->argv[1].size});
+        at += request->size;
+    }
+    return at;
+}
+
 /* Cold keys, copied because a parsed request lasts only until the next one. */
 struct batch {
     struct readers *readers;
@@ -55,7 +84,7 @@ static bool add_request(struct batch *batch, const struct request *request)
     return true;
 }
 
-size_t prefetch_requests(const struct session *session, struct store_txn *txn, size_t limit)
+size_t prefetch_records(const struct session *session, struct store_txn *txn, size_t limit)
 {
     static const struct request_limits limits = {LIMIT_LINE, LIMIT_ARGUMENTS, STORE_KEY_MAX};
     struct request request = {.storage.budget = &session->server->memory};

@@ -2,6 +2,7 @@
 
 #include "server/dispatch.h"
 #include "server/limits.h"
+#include "server/prefetch.h"
 #include "server/shared.h"
 
 enum {
@@ -137,6 +138,7 @@ static enum session_need answer_requests(struct call *call, enum session_place p
     size_t backlog = place == SESSION_ON_WRITER ? REPLY_BACKLOG_ON_WRITER : REPLY_BACKLOG;
     struct request_limits limits = limits_for(call);
     bool authenticated = session->authenticated;
+    size_t hinted = 0;
 
     for (size_t count = 0; !session->closing; count++) {
         if (session->state.consumed == session->input.size)
@@ -152,6 +154,10 @@ static enum session_need answer_requests(struct call *call, enum session_place p
             authenticated = session->authenticated;
             limits = limits_for(call);
         }
+        /* The first request goes without, so that a lone one pays nothing for pipelines. */
+        if (count > 0 && session->state.consumed >= hinted && place != SESSION_ON_WRITER)
+            hinted = prefetch_buckets(session, call->txn);
+
         enum session_need need;
         if (!answer_next(call, &limits, (struct venue){place, count == 0}, &need))
             return need;

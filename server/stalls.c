@@ -53,8 +53,17 @@ static void evict(struct connection *connection)
     connection_advance(connection);
 }
 
+bool stalls_possible(const struct connection *connection)
+{
+    return connection->starved || session_memory(&connection->session) > 0;
+}
+
 void stalls_review(struct connection *connection, bool scarce, int64_t now)
 {
+    if (!stalls_possible(connection))
+        return;
+    worker_request_tick(connection->worker);
+
     /* A socket that has taken every reply so far may still be too full to count as writable. */
     bool blocked = connection->writable.on;
     if (blocked && now - connection->sent_at >= WORKER_TICK)

@@ -28,6 +28,13 @@ void worker_wake(struct worker *worker)
     (void)eventfd_write(worker->wake_fd, 1);
 }
 
+void worker_request_tick(struct worker *worker)
+{
+    static const struct timeval period = {.tv_usec = WORKER_TICK / MICROSECOND};
+    if (!worker->tick_due)
+        worker->tick_due = event_add(worker->tick, &period) == 0;
+}
+
 static void wind_down(struct worker *worker)
 {
     bool late = clock_monotonic() > worker->stop_deadline;
@@ -43,6 +50,8 @@ static void wind_down(struct worker *worker)
     }
     if (LIST_EMPTY(&worker->connections))
         event_base_loopbreak(worker->base);
+    else
+        worker_request_tick(worker);
 }
 
 static void on_wake(evutil_socket_t fd, short events, void *argument)
@@ -73,10 +82,7 @@ static void review_connections(struct worker *worker)
 {
     size_t refusals = worker->server->memory.refusals;
     bool scarce = refusals != worker->refusals_seen;
-    if (!scarce && !worker->has_waiters)
-        return;
     worker->refusals_seen = refusals;
-    worker->has_waiters = false;
 
     int64_t now = clock_monotonic();
     for (struct connection *at = LIST_FIRST(&worker->connections), *next; at; at = next) {
@@ -92,6 +98,7 @@ static void on_tick(evutil_socket_t fd, short events, void *argument)
     (void)fd;
     (void)events;
 
+    worker->tick_due = false;
     if (worker->stopping)
         wind_down(worker);
     else
@@ -124,17 +131,14 @@ static struct event_base *create_base(void)
 
 static bool equip(struct worker *worker)
 {
-    static const struct timeval period = {.tv_usec = WORKER_TICK / MICROSECOND};
-
     worker->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     worker->base = create_base();
     if (worker->wake_fd < 0 || !worker->base)
         return false;
     worker->wake = event_new(worker->base, worker->wake_fd, EV_READ | EV_PERSIST, on_wake, worker);
-    worker->tick = event_new(worker->base, -1, EV_PERSIST, on_tick, worker);
+    worker->tick = evtimer_new(worker->base, on_tick, worker);
     worker->txn = store_reader_create(worker->server->store);
-    return worker->wake && worker->tick && worker->txn && event_add(worker->wake, NULL) == 0 &&
-           event_add(worker->tick, &period) == 0;
+    return worker->wake && worker->tick && worker->txn && event_add(worker->wake, NULL) == 0;
 }
 
 struct worker *worker_start(struct server *server)

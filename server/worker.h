@@ -22,7 +22,7 @@ struct worker {
     LIST_HEAD(, connection) connections;
     struct buffer spare_input, spare_arguments, spare_reply;
     size_t refusals_seen; /* the budget's, at the last tick */
-    bool has_waiters;     /* some connection needs the next tick */
+    bool tick_due;
     bool stopping;
     int64_t stop_deadline;
 
@@ -44,6 +44,9 @@ struct worker *worker_start(struct server *server);
 void worker_ask_to_stop(struct worker *worker);
 void worker_join(struct worker *worker);
 void worker_free(struct worker *worker);
+
+/* On the worker. A worker whose connections are all idle has no timer, and sleeps undisturbed. */
+void worker_request_tick(struct worker *worker);
 
 /* Any thread. Gives the worker a connection, which it takes up when it is next woken. */
 void worker_deliver(struct worker *worker, struct connection *connection);

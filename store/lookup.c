@@ -188,7 +188,7 @@ bool store_get(struct store_txn *txn, struct store_bytes key, struct store_recor
 bool store_is_cold(struct store_txn *txn, struct store_bytes key)
 {
     const struct store *store = txn->store;
-    return !warmth_is_warm(&store->warmth, clock_monotonic()) &&
+    return warmth_is_cold(&store->warmth) &&
            ask_filter(store, record_id(store->database.secret, key)) != BROOM_ABSENT;
 }
 

@@ -13,9 +13,14 @@
 #define PENALTY 1000
 #define PENALTY_MAX (2 * SECOND)
 
+bool warmth_is_cold(const struct warmth *warmth)
+{
+    return atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM;
+}
+
 bool warmth_is_warm(const struct warmth *warmth, int64_t now)
 {
-    return atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) >= FAST_READS_TO_WARM &&
+    return !warmth_is_cold(warmth) &&
            now >= atomic_load_explicit(&warmth->cold_until, memory_order_relaxed);
 }
 

@@ -16,6 +16,9 @@ struct warmth {
 
 bool warmth_is_warm(const struct warmth *warmth, int64_t now);
 
+/* Whether one of the last few reads waited. Between cold and warm, reads are fast but on trial. */
+bool warmth_is_cold(const struct warmth *warmth);
+
 /* Takes note of a read of `size` bytes, from `started` until now. Returns whether it was slow. */
 bool warmth_observe(struct warmth *warmth, int64_t started, size_t size);
 
