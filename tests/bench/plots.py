@@ -77,8 +77,8 @@ def panels(results: dict[str, Rows]) -> list[Panel]:
 
 
 def draw_peers(results: dict[str, Rows], path: pathlib.Path) -> None:
-    figure = Figure(figsize=(10, 7.5), layout="constrained")
-    grid = figure.subplots(4, 2, gridspec_kw={"height_ratios": (6, 2, 3, 3)})
+    figure = Figure(figsize=(10, 8), layout="constrained")
+    grid = figure.subplots(4, 2, gridspec_kw={"height_ratios": (6, 2, 3, 3), "hspace": 0.14})
     for axes, panel in zip(grid.flat, panels(results), strict=True):
         values = list(panel.bars.values())
         colors = [OURS if label.startswith("broom") else THEIRS for label in panel.bars]

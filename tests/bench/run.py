@@ -15,7 +15,7 @@ import local_sections
 import served_sections
 from rig import Failure, Rig, Samples, add_rig_options
 from tables import TABLES, markdown
-from targets import target_table
+from targets import TARGETS, target_table
 
 SECTIONS: dict[str, Callable[[Rig, Samples], None]] = {
     "filter": local_sections.filter_speed,
@@ -92,7 +92,8 @@ def main() -> int:
             failed.append(name)
 
     results = {name: rows for name, rows in rig.medians().items() if name in names}
-    print("\n## targets\n\n" + markdown(target_table(results)))
+    if results.keys() & TARGETS.keys():
+        print("\n## targets\n\n" + markdown(target_table(results)))
     print(f"\nSamples are in {rig.results}.")
     if failed:
         print("Failed:", *failed, file=sys.stderr)
