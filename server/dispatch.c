@@ -142,7 +142,7 @@ static enum session_need route(const struct call *call, unsigned flags, struct v
         return SESSION_NEEDS_WRITER;
     if (venue.place == SESSION_ON_NETWORK &&
         ((flags & COMMAND_WALKS) || call->argc > NETWORK_ARGUMENTS_MAX))
-        return SESSION_NEEDS_READER;
+        return flags & COMMAND_WRITES ? SESSION_NEEDS_WRITER : SESSION_NEEDS_READER;
     return SESSION_NEEDS_INPUT;
 }
 
