@@ -10,11 +10,11 @@ packages_of() {
         echo libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis lmdb-utils
         echo redis-server redis-tools nutcracker nodejs npm
         echo prometheus prometheus-redis-exporter git man-db dpkg-dev
-        echo clang libclang-rt-dev gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
         ;;
+    cross) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     fuzz) echo clang libclang-rt-dev ;;
-    lint) echo clang-format clang-tidy shellcheck flake8 mypy ;;
-    demo) echo python3 wamerican-insane wngerman wfrench ;;
+    lint) echo libcmocka-dev librocksdb-dev clang-format clang-tidy shellcheck flake8 mypy ;;
+    demo) echo python3 python3-redis wamerican-insane wngerman wfrench ;;
     deb) echo dpkg-dev ;;
     bench) echo python3 python3-matplotlib redis-server redis-tools librocksdb-dev ;;
     *) echo "packages.sh: no group named '$1'" >&2 && exit 2 ;;

@@ -6,12 +6,19 @@ UNITS := $(patsubst tests/unit/%.c,$(BUILD)/tests/%,$(wildcard tests/unit/test_*
 UNIT_SUPPORT := $(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c))
 SHIMS := $(patsubst tests/shims/%.c,$(BUILD)/tests/%.so,$(wildcard tests/shims/*.c))
 
-.PHONY: test test-programs test-unit test-daemon
+.PHONY: test test-suites test-programs test-unit test-daemon
 
 test: ## install what is missing, then run every test, plain and under sanitizers
 	@scripts/packages.sh install build test
-	$(MAKE) -j$(JOBS) test-programs
-	$(MAKE) test-unit test-daemon
+	$(MAKE) test-suites
+	$(MAKE) test-suites BUILD=$(BUILD)/asan SANITIZE=address,undefined CFLAGS='-O1 -g'
+	$(MAKE) test-suites BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' PYTEST='-m threads'
+	$(MAKE) -s -j$(JOBS) test-fuzz
+	$(MAKE) test-portable
+
+test-suites:
+	$(MAKE) -s -j$(JOBS) test-programs
+	$(MAKE) test-unit test-daemon PYTEST='-n $(JOBS) $(PYTEST)'
 
 test-programs: $(BUILD)/broomd $(UNITS) $(SHIMS)
 
