@@ -109,6 +109,7 @@ static inline void filter_prefetch(const broom *filter, uint64_t high)
     const uint64_t *words = table_bucket(table, table_index(table, high));
     __builtin_prefetch(words);
     __builtin_prefetch(words + table->geometry.words - 1);
+    __asm__ volatile(""); /* or gcc finds that the function has no effect, and drops the calls */
     RACY_READS_END();
 }
 
