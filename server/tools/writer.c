@@ -58,7 +58,7 @@ const char *writer_objection(const struct format *format, const struct store_rec
 
 static void write_bytes(FILE *file, struct store_bytes bytes)
 {
-    fwrite_unlocked(bytes.data, 1, bytes.size, file);
+    fwrite(bytes.data, 1, bytes.size, file);
 }
 
 static void write_bulk(FILE *file, struct store_bytes bytes)

@@ -40,15 +40,15 @@ void run_destroy(struct run *run)
 bool run_write(struct run *run, struct sorter_entry entry)
 {
     struct run_header header = {(uint32_t)entry.key.size, (uint32_t)entry.value.size};
-    fwrite_unlocked(&header, sizeof header, 1, run->file);
-    fwrite_unlocked(entry.key.data, 1, entry.key.size, run->file);
-    fwrite_unlocked(entry.value.data, 1, entry.value.size, run->file);
+    fwrite(&header, sizeof header, 1, run->file);
+    fwrite(entry.key.data, 1, entry.key.size, run->file);
+    fwrite(entry.value.data, 1, entry.value.size, run->file);
     return !ferror_unlocked(run->file);
 }
 
 static bool read_exactly(struct run *run, void *data, size_t size)
 {
-    if (fread_unlocked(data, 1, size, run->file) == size)
+    if (fread(data, 1, size, run->file) == size)
         return true;
     if (!ferror_unlocked(run->file))
         errno = EIO;
