@@ -4,6 +4,7 @@
 #include "server/limits.h"
 #include "server/prefetch.h"
 #include "server/shared.h"
+#include "store/clock.h"
 
 enum {
     /* Room that is secured before each request, so that an error can always be told. */
@@ -13,6 +14,9 @@ enum {
     REPLY_BACKLOG = 64 << 10,
     REPLY_BACKLOG_ON_WRITER = 1 << 20,
 };
+
+/* A turn ends after about this long, however few requests it has answered. */
+#define TURN_TIME (10 * MILLISECOND)
 
 void session_init(struct session *session, struct server *server)
 {
@@ -131,6 +135,18 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
     return true;
 }
 
+/* Whether a turn that has answered something should end. The coarse clock is a few loads. */
+static bool turn_is_over(const struct call *call, enum session_place place, int64_t *deadline)
+{
+    if (place == SESSION_ON_WRITER)
+        return store_group_full(call->txn);
+
+    int64_t now = clock_read(CLOCK_MONOTONIC_COARSE);
+    if (*deadline == 0)
+        *deadline = now + TURN_TIME;
+    return now > *deadline;
+}
+
 static enum session_need answer_requests(struct call *call, enum session_place place, size_t limit)
 {
     struct session *session = call->session;
@@ -139,12 +155,13 @@ static enum session_need answer_requests(struct call *call, enum session_place p
     struct request_limits limits = limits_for(call);
     bool authenticated = session->authenticated;
     size_t hinted = 0;
+    int64_t deadline = 0;
 
     for (size_t count = 0; !session->closing; count++) {
         if (session->state.consumed == session->input.size)
             return SESSION_NEEDS_INPUT;
         if (count == limit || replies->size >= backlog ||
-            (place == SESSION_ON_WRITER && count > 0 && store_group_full(call->txn)))
+            (count > 0 && turn_is_over(call, place, &deadline)))
             break;
         if (!buffer_reserve(replies, REPLY_ROOM)) {
             buffer_truncate(replies, replies->size);
