@@ -10,6 +10,7 @@ enum {
 struct loan {
     struct store_txn *txn;
     struct broom_remote remote;
+    bool sweeping;
     int error; /* an LMDB result */
 };
 
@@ -23,9 +24,11 @@ static bool being_cleared(const struct guard *guard)
     return guard->pending && guard->pending->cleared;
 }
 
-static bool verified(const struct guard *guard, uint64_t high)
+/* A sweep would put a damaged id in its owner's place, whereas RevLookup just finds no owner. */
+static bool needs_verifying(const struct loan *loan, uint64_t high)
 {
-    return seal_range((broom_id){high, 0}) < guard->verified_ranges;
+    return loan->sweeping &&
+           seal_range((broom_id){high, 0}) >= loan->txn->store->guard.verified_ranges;
 }
 
 /* The filter's view of R. It fails for a range that has not been fetched yet, and remembers it. */
@@ -35,7 +38,7 @@ static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **
     struct remote *remote = &loan->txn->remote;
     const struct guard *guard = &loan->txn->store->guard;
     if (!remote->version || first < remote->first || last > remote->last ||
-        !verified(guard, last)) {
+        needs_verifying(loan, last)) {
         remote->first = first;
         remote->last = last;
         return false;
@@ -59,12 +62,17 @@ static void loan_begin(struct loan *loan, struct store_txn *txn)
     txn->remote.version = 0;
 }
 
+static void load(struct store *store, uint64_t members)
+{
+    broom_load(store->guard.filter, members);
+    store->guard.verified_ranges = 0;
+}
+
 /* Loading again checks R against the seal again, which tells damage from a passing fault. */
 static void reload(struct store *store, enum broom_status why)
 {
     store_report(store, STORE_EVENT_ERROR, "loading the filter again: %s", broom_strerror(why));
-    broom_load(store->guard.filter, atomic_load(&store->keys));
-    store->guard.verified_ranges = 0;
+    load(store, atomic_load(&store->keys));
 }
 
 /* Reads the range that lend() lacked, with the lock released. */
@@ -72,13 +80,13 @@ static void fetch(struct loan *loan)
 {
     struct remote *remote = &loan->txn->remote;
     struct guard *guard = &loan->txn->store->guard;
-    while (!loan->error && !verified(guard, remote->last)) {
-        unsigned range = guard->verified_ranges;
+    if (needs_verifying(loan, remote->last)) {
+        unsigned first = guard->verified_ranges, last = seal_range((broom_id){remote->last, 0});
         pthread_mutex_unlock(&guard->lock);
-        loan->error = remote_verify(remote, range);
+        loan->error = remote_verify(remote, first, last);
         pthread_mutex_lock(&guard->lock);
-        if (!loan->error && guard->verified_ranges == range)
-            guard->verified_ranges++;
+        if (!loan->error && guard->verified_ranges == first)
+            guard->verified_ranges = last + 1;
     }
     pthread_mutex_unlock(&guard->lock);
     if (!loan->error)
@@ -133,9 +141,13 @@ static bool sweep_locked(struct store_txn *txn)
     struct loan loan;
     enum broom_status status;
     loan_begin(&loan, txn);
-    do
+    loan.sweeping = true;
+    do {
+        uint64_t phases = broom_stat(guard->filter, BROOM_STAT_PHASES);
         status = broom_sweep(guard->filter, SWEEP_BUCKETS, &loan.remote);
-    while (try_again(&loan, status));
+        if (broom_stat(guard->filter, BROOM_STAT_PHASES) != phases)
+            guard->verified_ranges = 0;
+    } while (try_again(&loan, status));
     return status == BROOM_OK;
 }
 
@@ -208,7 +220,7 @@ enum store_status guard_before_commit(struct store_txn *txn)
     pthread_mutex_lock(&guard->lock);
     guard->pending = &txn->group->changes;
     if (being_cleared(guard))
-        broom_load(guard->filter, 0); /* it says nothing until the outcome is known */
+        load(txn->store, 0); /* it says nothing until the outcome is known */
     else
         status = insert_all(txn, guard->pending);
     unlock_and_wake(guard);
@@ -243,7 +255,7 @@ void guard_after_commit(struct store_txn *txn, bool committed)
     pthread_mutex_lock(&guard->lock);
     bool cleared = being_cleared(guard);
     if (cleared)
-        broom_load(guard->filter, atomic_load(&store->keys));
+        load(store, atomic_load(&store->keys));
     else if (guard->pending && in_use(store) && !atomic_load(&store->halted))
         delete_all(store, guard->pending, committed);
     guard->pending = NULL;

@@ -6,7 +6,7 @@
  *    flight, each of which says whether it is in the filter.
  * 3. R is lent to the filter only from a snapshot that is not older than `settled`, with that group
  *    laid over it. This is exact whether or not the snapshot shows the group's commit.
- * 4. No range of R is lent before it has been checked against the seal.
+ * 4. No range of R is lent to a sweep before it has been checked against the seal in that phase.
  * 5. Pages of R are first read with the lock released, so nobody waits on it for the disk.
  */
 #ifndef STORE_GUARD_H
@@ -28,7 +28,7 @@ struct guard {
     pthread_cond_t sweep_wanted;
     uint64_t settled;              /* under the lock, as are the next two */
     const struct changes *pending; /* sorted; its version is settled + 1 */
-    unsigned verified_ranges;
+    unsigned verified_ranges;      /* of the seal, from the first on */
 
     /* A bit for each id in `pending`, which spares other lookups the lock. */
     _Atomic uint64_t pending_hints[GUARD_HINT_WORDS];

@@ -97,19 +97,27 @@ static bool unseal(void *context, broom_id id)
     return true;
 }
 
-int remote_verify(struct remote *remote, unsigned range)
+/* The least high word in one of the seal's ranges. Past the last range it wraps to 0. */
+static uint64_t range_start(unsigned range)
+{
+    return (uint64_t)range << (64 - SEAL_RANGE_BITS);
+}
+
+int remote_verify(struct remote *remote, unsigned first, unsigned last)
 {
     int result = mdb_txn_renew(remote->txn);
     if (result != MDB_SUCCESS)
         return result;
     struct seal seal;
     bool current;
-    uint64_t first = (uint64_t)range << (64 - SEAL_RANGE_BITS);
     result = seal_read(remote->database, remote->txn, &seal, &current);
     if (result == MDB_SUCCESS)
-        result = walk(remote, first, first | UINT64_MAX >> SEAL_RANGE_BITS, unseal, &seal);
+        result = walk(remote, range_start(first), range_start(last + 1) - 1, unseal, &seal);
     mdb_txn_reset(remote->txn);
-    return result == MDB_SUCCESS && seal.digests[range] != 0 ? MDB_CORRUPTED : result;
+    for (unsigned range = first; range <= last && result == MDB_SUCCESS; range++)
+        if (seal.digests[range] != 0)
+            result = MDB_CORRUPTED;
+    return result;
 }
 
 int remote_overlay(struct remote *remote, const struct changes *pending, uint64_t first,

@@ -25,8 +25,8 @@ int remote_open(struct remote *remote, const struct database *database);
 /* Reads [first, last] into `stored`. */
 int remote_fetch(struct remote *remote);
 
-/* Checks one of the seal's ranges against its digest. */
-int remote_verify(struct remote *remote, unsigned range);
+/* Checks the seal's ranges from `first` to `last` against their digests. */
+int remote_verify(struct remote *remote, unsigned first, unsigned last);
 
 /* Lists in `members` the ids of [first, last] that the filter holds: the stored ones, corrected by
  * a group in flight, if there is one. */

@@ -73,8 +73,6 @@ static bool start(struct store *store, const struct store_options *options,
             return store_fail(error, "cannot make the filter: %s", broom_strerror(made));
         if (atomic_load(&store->keys) > 0)
             broom_load(guard->filter, atomic_load(&store->keys));
-        else
-            guard->verified_ranges = SEAL_RANGES;
     }
     if (!store_tune(store, &options->tuning, error))
         return false;
