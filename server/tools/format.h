@@ -22,9 +22,6 @@ struct format {
 /* What a key list's keys are stored with. */
 #define FORMAT_KEY_LIST_VALUE "1"
 
-/* With the separator after it, a first line that tells a spreadsheet how to read the file. */
-#define FORMAT_CSV_DECLARATION "sep="
-
 static inline bool format_is_csv(const struct format *format)
 {
     return format->kind == FORMAT_PAIRS && (format->separator == ',' || format->separator == ';');

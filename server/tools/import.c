@@ -17,8 +17,8 @@ static bool next_record(void *context, struct store_record *record, bool *more,
 static void warn_of_doubts(const struct task *task, const struct reader *reader)
 {
     static const char *const doubts[READER_DOUBT_COUNT] = {
-        [READER_NOT_UTF8] = "not UTF-8: the bytes were kept, so clients that send UTF-8 will not "
-                            "match them; iconv can convert the file",
+        [READER_NOT_UTF8] =
+            "not UTF-8: the bytes were kept; if clients send UTF-8, run iconv first",
         [READER_PADDED] = "a key or a value begins or ends with a space or a tab, which was kept",
         [READER_QUOTED] = "quotes were kept: they are removed only with --separator , or ';'",
     };

@@ -3,6 +3,9 @@
 
 #include <ctype.h>
 
+/* With the separator after it, a first line that tells a spreadsheet how to read the file. */
+#define CSV_DECLARATION "sep="
+
 /* In CSV every byte of a value may be a doubled quote. */
 #define PAIR_LINE_MAX (2 * (STORE_KEY_MAX + STORE_VALUE_MAX) + sizeof "\"\",\"\"")
 
@@ -128,9 +131,9 @@ static bool parse_csv(struct reader *reader, struct slice rest, struct store_rec
 
 static bool is_declaration(const struct reader *reader, struct slice line)
 {
-    const size_t size = sizeof FORMAT_CSV_DECLARATION - 1;
+    const size_t size = sizeof CSV_DECLARATION - 1;
     return reader->text.line == 1 && format_is_csv(&reader->format) && line.size == size + 1 &&
-           memcmp(line.data, FORMAT_CSV_DECLARATION, size) == 0 &&
+           memcmp(line.data, CSV_DECLARATION, size) == 0 &&
            line.data[size] == reader->format.separator;
 }
 

@@ -85,7 +85,7 @@ static void write_command(FILE *file, const struct store_record *record)
 static bool needs_quotes(const struct format *format, struct store_bytes field)
 {
     return holds(field, format->separator) || holds(field, '"') || holds(field, '\n') ||
-           is_blank(format, field) || begins(field, FORMAT_CSV_DECLARATION);
+           is_blank(format, field);
 }
 
 static void write_field(FILE *file, const struct format *format, struct store_bytes field)
