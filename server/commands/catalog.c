@@ -102,12 +102,12 @@ static void catalog_list(struct call *call)
         call_reply_string(call, command_table[i].name);
 }
 
-static void list_keys(struct call *call, struct command_keys keys, const struct slice *argv,
+static void list_keys(struct call *call, const struct command *command, const struct slice *argv,
                       size_t argc)
 {
-    size_t first = (size_t)keys.first;
-    size_t last = keys.last < 0 ? argc - 1 : (size_t)keys.last;
-    size_t step = (size_t)keys.step;
+    size_t first = (size_t)command->keys.first;
+    size_t last = (size_t)command_last_key(command, (int)argc);
+    size_t step = (size_t)command->keys.step;
     reply_array(call->reply, (last - first) / step + 1);
     for (size_t i = first; i <= last; i += step)
         reply_bulk(call->reply, argv[i]);
@@ -123,7 +123,7 @@ static void catalog_getkeys(struct call *call)
     else if (!arity_allows(command->arity, call->argc - 2))
         reply_error(call->reply, "ERR Invalid number of arguments specified for command");
     else
-        list_keys(call, command->keys, call->argv + 2, call->argc - 2);
+        list_keys(call, command, call->argv + 2, call->argc - 2);
 }
 
 void command_command(struct call *call)

@@ -54,7 +54,8 @@ def test_every_existence_check_asks_the_filter_and_adapts(crowded):
     for template, hits in EXISTENCE_CHECKS.items():
         command, stats = first_false_positive(crowded, template)
         assert (stats["hits"], stats["adaptations"] > 0) == (hits, True), template
-        assert counted(crowded, [command] * 100)["filter_negatives"] >= 90, template
+        replay = [["UNWATCH"], command] * 100  # a key that is being watched is not asked again
+        assert counted(crowded, replay)["filter_negatives"] >= 90, template
 
 
 def test_commands_that_create_a_key_ask_the_filter_first(crowded):
