@@ -10,36 +10,56 @@
 #define FREE_LIST 0 /* LMDB's own table of free pages */
 
 /* Written before the handlers are installed, as a signal handler cannot format. */
-static char last_words[PATH_MAX + 256];
+static char unreadable[PATH_MAX + 256], crashed[PATH_MAX + 256];
 
-static void die(void)
+static void say(const char *text)
 {
-    ssize_t written = write(STDERR_FILENO, last_words, strlen(last_words));
+    ssize_t written = write(STDERR_FILENO, text, strlen(text));
     (void)written;
-    _exit(EXIT_FAILURE);
 }
 
 static void on_bus_error(int signal)
 {
     (void)signal;
-    die();
+    say(unreadable);
+    _exit(EXIT_FAILURE);
 }
 
-static void on_assertion(MDB_env *env, const char *message)
+/* The fault may as well be our own, so the signal then takes its course and leaves a core. */
+static void on_crash(int signal)
+{
+    say(crashed);
+    sigaction(signal, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
+    raise(signal);
+}
+
+void damage_on_assertion(MDB_env *env, const char *message)
 {
     (void)env;
-    fprintf(stderr, "broomd: %s\n", message);
-    die();
+    fprintf(stderr, "broomd: %s\n%s", message, unreadable);
+    _exit(EXIT_FAILURE);
 }
 
-void damage_explain_crashes(const struct database *database)
+/* A sanitizer's handler has more to tell than ours. */
+static void explain_if_unhandled(int signal)
 {
-    snprintf(last_words, sizeof last_words,
-             "broomd: cannot read %s: it is cut short or damaged, or its disk is failing; "
-             "%s\n",
-             database->path, DAMAGE_REMEDY);
+    struct sigaction action;
+    if (sigaction(signal, NULL, &action) == 0 && action.sa_handler == SIG_DFL)
+        sigaction(signal, &(struct sigaction){.sa_handler = on_crash}, NULL);
+}
+
+void damage_explain_crashes(const char *path)
+{
+    snprintf(unreadable, sizeof unreadable,
+             "broomd: cannot read %s: it is cut short or damaged, or its disk is failing; %s\n",
+             path, DAMAGE_REMEDY);
+    snprintf(crashed, sizeof crashed,
+             "broomd: crashed, perhaps on a damaged page of %s; if 'broomd check' fails too, %s\n",
+             path, DAMAGE_REMEDY);
     sigaction(SIGBUS, &(struct sigaction){.sa_handler = on_bus_error}, NULL);
-    mdb_env_set_assert(database->env, on_assertion);
+    explain_if_unhandled(SIGSEGV);
+    explain_if_unhandled(SIGFPE);  /* a page size of zero */
+    explain_if_unhandled(SIGABRT); /* a write to a damaged page can overrun the heap */
 }
 
 static size_t free_pages_from(MDB_txn *txn, size_t first)

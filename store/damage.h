@@ -6,8 +6,11 @@
 
 #define DAMAGE_REMEDY "restore it from a backup, or move it away to start empty"
 
-/* From now on a bus error or a failed assertion in LMDB names the file and exits with status 1. */
-void damage_explain_crashes(const struct database *database);
+/* From now on a crash names the file and the remedy. A bus error then exits with status 1. */
+void damage_explain_crashes(const char *path);
+
+/* For mdb_env_set_assert(): ends as a bus error does. */
+void damage_on_assertion(MDB_env *env, const char *message);
 
 /* Whether the file lacks pages that `txn`, a read transaction, may need. */
 bool damage_is_cut(const struct database *database, MDB_txn *txn);

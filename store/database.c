@@ -170,13 +170,14 @@ static bool open_database(struct database *database, const struct database_optio
     if (!find_or_create(database, options, error))
         return false;
 
+    damage_explain_crashes(database->path);
     unsigned flags = (writable ? 0U : MDB_RDONLY) | (options->nosync ? MDB_NOSYNC : 0U) |
                      (options->readahead ? 0U : MDB_NORDAHEAD);
     int result =
         open_environment(database, options->directory, options->map_size, options->readers, flags);
     if (result != MDB_SUCCESS)
         return explain(database, result, error);
-    damage_explain_crashes(database);
+    mdb_env_set_assert(database->env, damage_on_assertion);
     mdb_reader_check(database->env, NULL);
     return open_tables(database, writable, error);
 }
