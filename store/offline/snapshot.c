@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "store/offline/sorter.h"
+
 bool snapshot_fail(const struct snapshot *snapshot, int result, struct store_error *error)
 {
     return store_fail(error, "cannot read %s: %s", snapshot->database.path, mdb_strerror(result));
@@ -52,6 +54,19 @@ void snapshot_close(struct snapshot *snapshot)
 void snapshot_rewind(struct snapshot *snapshot)
 {
     snapshot->seen = 0;
+    snapshot->last_sound.size = 0;
+}
+
+/* A damaged page can list one sound record in place of another, which leaves the count right. */
+static bool keep_order(struct snapshot *snapshot, struct store_error *error)
+{
+    if (snapshot->last_sound.size > 0 && sorter_order(snapshot->last_sound, snapshot->name) >= 0)
+        return store_fail(error,
+                          "%s has damaged pages: its records are out of order; restore it from a "
+                          "backup",
+                          snapshot->database.path);
+    snapshot->last_sound = snapshot->name;
+    return true;
 }
 
 enum snapshot_step snapshot_next(struct snapshot *snapshot, struct store_error *error)
@@ -76,8 +91,9 @@ enum snapshot_step snapshot_next(struct snapshot *snapshot, struct store_error *
     snapshot->seen++;
     snapshot->name = database_bytes(name);
     snapshot->stored = database_bytes(stored);
-    return record_decode(snapshot->name, snapshot->stored, &snapshot->record) ? SNAPSHOT_RECORD
-                                                                              : SNAPSHOT_DAMAGED;
+    if (!record_decode(snapshot->name, snapshot->stored, &snapshot->record))
+        return SNAPSHOT_DAMAGED;
+    return keep_order(snapshot, error) ? SNAPSHOT_RECORD : SNAPSHOT_FAILED;
 }
 
 void snapshot_report_damage(const struct snapshot *snapshot, const struct task *task)

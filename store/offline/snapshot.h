@@ -11,6 +11,7 @@ struct snapshot {
     MDB_cursor *cursor;
     uint64_t expected; /* records, as LMDB counts them */
     uint64_t seen;
+    struct store_bytes last_sound; /* the name of the last record that was not damaged */
 
     /* After a step. They last until the snapshot is closed. */
     struct store_bytes name, stored;

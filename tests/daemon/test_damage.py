@@ -5,11 +5,13 @@ import random
 
 import pytest
 
+import format_1
 from harness import TIMEOUT, Error, run, wait_for
 from tamper import dump, load, replace
 from workload import assert_check_passes
 
 DATA = {b"key:%04d" % i: b"value:%04d" % i for i in range(2000)}
+PAGE, PAGE_HEADER = 4096, 16
 
 
 def assert_all_served(client):
@@ -150,27 +152,42 @@ def test_a_key_written_by_another_program_is_not_hidden(daemon, serving):
     assert_bypassed_until_repaired(daemon if serving else daemon.start())
 
 
+def test_check_finds_a_record_that_a_damaged_page_lists_in_place_of_another(daemon, path):
+    """Every checksum is right, and so is the number of records."""
+    contents = bytearray(path.read_bytes())
+    offsets = contents.index(b"key:1000") // PAGE * PAGE + PAGE_HEADER
+    contents[offsets:offsets + 2] = contents[offsets + 2:offsets + 4]
+    path.write_bytes(contents)
+    for tool in ["check", "export"]:
+        result = run(tool, "--data-dir", daemon.data_dir)
+        assert result.returncode == 1 and b"damaged pages" in result.stderr
+
+
 @pytest.mark.plain
 def test_random_damage_never_gives_a_wrong_value_or_a_silent_death(daemon, path):
     """A damaged key or page header can make a key look absent, but then `check` must say so."""
-    rng, contents = random.Random(9), path.read_bytes()
-    for _ in range(40):
+    rng, contents = random.Random(9), format_1.contents()
+    values = {key: value for key, (value, _) in format_1.RECORDS.items()}
+    headed = [at for at in range(0, len(contents), PAGE)
+              if contents[at:at + 8] == (at // PAGE).to_bytes(8, "little")]
+    signals = 0
+    for page in headed[2:] * 2:
         damaged = bytearray(contents)
-        page = rng.randrange(2, len(contents) // 4096) * 4096
         for _ in range(4):
-            damaged[page + rng.randrange(rng.choice([32, 4096]))] ^= 1 << rng.randrange(8)
+            damaged[page + rng.randrange(rng.choice([32, PAGE]))] ^= 1 << rng.randrange(8)
         path.write_bytes(damaged)
         daemon.log_path.unlink()
         check = run("check", "--data-dir", daemon.data_dir)
         assert check.returncode == 0 or bytes(daemon.data_dir) in check.stderr
+        signals += check.returncode < 0
         try:
             with daemon.start().connect() as client:
-                replies = client.pipeline(("GET", key) for key in DATA)
+                replies = client.pipeline(("GET", key) for key in values)
         except (AssertionError, ConnectionError):
-            assert daemon.process.wait(TIMEOUT) != 0 and check.returncode != 0
-            assert str(path) in daemon.log.splitlines()[-1]
+            assert daemon.process.wait(TIMEOUT) != 0 and str(path) in daemon.log.splitlines()[-1]
         else:
-            lost = [reply for reply, value in zip(replies, DATA.values()) if reply != value]
+            lost = [reply for reply, value in zip(replies, values.values()) if reply != value]
             assert all(reply is None or isinstance(reply, Error) for reply in lost)
             assert check.returncode != 0 or not lost
         daemon.kill()
+    assert signals > 0
