@@ -25,6 +25,7 @@ struct store {
     void (*report)(enum store_event event, const char *text);
     struct writer *writer;
     struct sweeper *sweeper;
+    struct scouts *scouts;
     struct watches *watches;
 
     /* Written by the writer thread, read by any. */
@@ -171,6 +172,12 @@ struct writer *writer_start(struct store *store);
 void writer_stop(struct writer *writer);
 struct sweeper *sweeper_start(struct store *store);
 void sweeper_stop(struct sweeper *sweeper);
+
+/* scouts.c. They only save time, so it is no failure if starting returns NULL. */
+
+#define SCOUTS 16
+struct scouts *scouts_start(struct store *store);
+void scouts_stop(struct scouts *scouts);
 
 /* watch.c */
 

@@ -80,6 +80,7 @@ static bool start(struct store *store, const struct store_options *options,
     if (!(store->watches = watches_create()) || !(store->writer = writer_start(store)) ||
         !(store->sweeper = sweeper_start(store)))
         return store_fail(error, "cannot start the store's threads: out of memory or threads");
+    store->scouts = scouts_start(store);
     if (store->database.created)
         store_report(store, STORE_EVENT_NOTICE, "created a new database, %s", store->database.path);
     return true;
@@ -103,7 +104,7 @@ struct store *store_open(const struct store_options *options, struct store_error
         .directory = options->directory,
         .mode = DATABASE_CREATE,
         .map_size = store->map_size,
-        .readers = 2 * (options->readers + OWN_READERS), /* one snapshot of D and one of R */
+        .readers = 2 * (options->readers + OWN_READERS) + SCOUTS, /* snapshots of D and of R */
         .nosync = options->nosync,
     };
     if (database_open(&store->database, &database, error) && start(store, options, error))
@@ -116,6 +117,7 @@ void store_close(struct store *store)
 {
     if (!store)
         return;
+    scouts_stop(store->scouts);
     writer_stop(store->writer);
     sweeper_stop(store->sweeper);
     if (store->writer && !atomic_load(&store->halted)) {
