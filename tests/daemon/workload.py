@@ -14,7 +14,8 @@ from history import NO_SUCH_KEY, UNKNOWN, Operation, unexplained
 
 
 def assert_check_passes(directory):
-    result = run("check", "--data-dir", directory)
+    # The default size takes more address space than ThreadSanitizer leaves.
+    result = run("check", "--data-dir", directory, "--max-db-size", "1gb")
     assert result.returncode == 0, result.stdout + result.stderr
 
 
