@@ -29,7 +29,7 @@ static char unescape(struct scanner *scanner)
 
     static const char letters[] = "nrtba";
     static const char controls[] = "\n\r\t\b\a";
-    const char *letter = memchr(letters, byte, strlen(letters));
+    const char *letter = memchr(letters, byte, sizeof letters - 1);
     if (letter)
         return controls[letter - letters];
     return byte;

@@ -15,7 +15,7 @@
 enum {
     DESCRIPTORS_SPARE = 128, /* the store's, the ports, and clients of the metrics port */
     DESCRIPTORS_PER_WORKER = 4,
-    LARGE_BUFFER = 2 << 20,
+    LARGE_BUFFER = 1 << 20,
 };
 
 static void log_store_event(enum store_event event, const char *text)

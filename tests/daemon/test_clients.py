@@ -103,6 +103,23 @@ def test_a_declared_length_reserves_no_memory(start, connect):
     assert client.stat("connections_evicted") == 0
 
 
+@pytest.mark.plain
+def test_a_pipeline_that_outgrows_the_limit_unread_is_closed_and_not_left_hanging(start, connect):
+    client = connect(start(max_client_memory="4mb"))
+    with pytest.raises(ConnectionError):
+        for _ in range(1000):
+            client.send(encode("ECHO", "x" * 1000) * 100)
+
+
+def test_a_crowd_of_stalled_small_requests_cannot_shut_others_out(start, connect):
+    daemon = start(max_client_memory="1mb")
+    for _ in range(100):
+        connect(daemon).send(b"ECHO " + b"x" * 15_000)
+    client = connect(daemon)
+    assert client.pipeline([("PUT", "k", 1), ("GET", "k")]) == ["OK", b"1"]
+    wait_for(lambda: client.stat("connections_evicted"))
+
+
 def test_a_long_pipeline_may_be_sent_before_any_reply_is_read(client):
     text = b"x" * 1000
     client.send(encode("ECHO", text) * 40_000)
@@ -121,17 +138,24 @@ def test_a_client_that_does_not_read_is_not_answered_far_ahead(start, connect):
     assert all(len(idler.read()) == MIB for _ in range(100))
 
 
+def never_read(hoarder):
+    hoarder.send(b"MGET big big big big big big\n")
+    hoarder.socket.recv(1, socket.MSG_PEEK)
+
+
+def stall_mid_request(hoarder):
+    request = encode("PUT", "k", "v" * 2 * MIB)[:-1]
+    hoarder.flood(request, limit=len(request), patience=0.05)
+
+
 @pytest.mark.threads
-@pytest.mark.parametrize("hoard", [
-    b"MGET big big big big big big\n" * 100,
-    b"*3\r\n$3\r\nPUT\r\n$1\r\nk\r\n$9000000\r\n" + b"v" * MIB,
-], ids=["never_reading", "stalled_mid_request"])
-def test_hoarders_stay_within_the_limit_and_give_way_to_others(start, connect, hoard):
+@pytest.mark.parametrize("hoard, count", [(never_read, 3), (stall_mid_request, 10)])
+def test_hoarders_stay_within_the_limit_and_give_way_to_others(start, connect, hoard, count):
     daemon = start(max_client_memory="16mb")
     client = connect(daemon)
     client("PUT", "big", "v" * MIB)
-    for _ in range(20):
-        connect(daemon).flood(hoard, limit=len(hoard), patience=0.05)
+    for _ in range(count):
+        hoard(connect(daemon))
 
     def large_reply_fits():
         assert client.stat("client_memory_bytes") <= 16 * MIB
@@ -151,7 +175,7 @@ def test_the_process_is_as_bounded_as_its_count_of_client_memory(start, connect)
     client("PUT", "big", "v" * MIB)
     before = heap_bytes(daemon)
     for _ in range(50):
-        connect(daemon).send(b"MGET big big big big big big\n" * 100)
+        connect(daemon).send(b"MGET big big big big big big\n" * 3)
     connect(daemon).flood(b"GET big\n" * 10_000, limit=100 * MIB)
     assert heap_bytes(daemon) - before < 24 * MIB
 

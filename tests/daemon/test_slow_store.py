@@ -75,6 +75,17 @@ def test_cold_reads_wait_side_by_side_and_any_number_leave_misses_alone(loaded, 
         assert [client.read() for client in clients] == [b"v"] * len(clients)
 
 
+@pytest.mark.parametrize("commands", [
+    [("GET", key) for key in KEYS[:100]], [("MGET", *KEYS[:600])]], ids=["pipeline", "MGET"])
+def test_one_client_has_many_cold_reads_in_flight(loaded, traps, commands):
+    with loaded(read_threads=8).connect() as client:
+        with traps["read_D"].catching(shut=True) as trap:
+            client.send(b"".join(encode(*command) for command in commands))
+            trap.wait_until_holding(8)
+        assert all(client.read() in (b"v", [b"v"] * 600) for _ in commands)
+        assert client.stat("lookups") == sum(len(command) - 1 for command in commands)
+
+
 def test_warm_hits_stay_on_the_network_thread_until_the_disk_turns_slow(loaded, traps):
     daemon = loaded()
     with daemon.connect() as client:
