@@ -3,11 +3,12 @@
 import itertools
 import os
 import random
+import select
 import time
 
 import pytest
 
-from harness import wait_for
+from harness import encode, wait_for
 from workload import Contest, Tide, assert_check_passes, racing
 
 pytestmark = pytest.mark.threads
@@ -15,7 +16,9 @@ pytestmark = pytest.mark.threads
 KILLS = int(os.environ.get("BROOMD_KILLS", 8))
 
 
-def assert_filter_in_use(client):
+def assert_filter_in_use(daemon, client):
+    """The store survives a filter that disagrees with R, but nothing here gives it cause to."""
+    assert " error " not in daemon.log
     assert client.stats("filter_bypassed", "damaged_reads", "failed_commits") == {
         "filter_bypassed": 0, "damaged_reads": 0, "failed_commits": 0}
 
@@ -36,8 +39,43 @@ def test_histories_are_linearizable_while_the_filter_resizes(start, durability):
         assert not contest.drop_refused()
         contest.settle(client)
         tide.assert_intact(client)
-        assert_filter_in_use(client)
+        assert_filter_in_use(daemon, client)
         assert client.stat("phase") >= 3 and client.stat("adaptations") > 100
+
+
+@pytest.mark.parametrize("place", ["snapshot", "read_D"])
+@pytest.mark.parametrize("keys", [("old", "new"), ("new", "old"), ("other", "old", "new")], ids=str)
+def test_a_read_sees_one_state_wherever_a_commit_overtakes_it(start, traps, place, keys):
+    daemon = start(**traps.options("disk"))
+    with daemon.connect() as reader, daemon.connect() as writer:
+        for skip in itertools.count():
+            writer.pipeline([("DEL", "new"), ("MSET", "old", "v", "other", "v")])
+            with traps[place].catching(shut=True, skip=skip, count=1) as trap:
+                reader.send(encode("EXISTS", *keys))
+                wait_for(lambda: trap.waiting or select.select([reader.socket], [], [], 0)[0])
+                if not trap.waiting:
+                    break
+                assert writer("RENAME", "old", "new") == "OK"
+            assert reader.read() == len(keys) - 1
+            wait_for(lambda: not trap.waiting)
+        assert skip > 0
+
+
+def test_a_sweep_that_a_commit_overtakes_uses_no_stale_ids(start, traps):
+    daemon = start(**traps.options("disk"))
+    tide = Tide(seed=3)
+    with daemon.connect() as client:
+        tide.write(client)
+    for skip in range(6):
+        daemon.stop()
+        trap = traps["read_R"]
+        with trap.catching(shut=True, skip=skip, count=1), daemon.start().connect() as client:
+            wait_for(lambda: trap.waiting or client.stat("filter_ready"))
+            trap.end = 0  # if the load needed fewer reads, the writer must not be caught
+            tide.write(client)
+            trap.clear()
+            tide.assert_intact(client.wait_ready())
+            assert_filter_in_use(daemon, client)
 
 
 def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
@@ -60,5 +98,5 @@ def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
             assert not contest.drop_refused()
             contest.settle(client)
             tide.assert_intact(client.wait_ready() if kill % 2 else client)
-            assert_filter_in_use(client)
+            assert_filter_in_use(daemon, client)
     assert tide.newest > 0

@@ -95,7 +95,7 @@ def anonymous_memory(daemon):
 
 @pytest.mark.plain
 def test_file_and_memory_level_off_under_churn_beside_idle_and_stalled_clients(start):
-    daemon = start(epsilon=0.05, durability="nosync")
+    daemon = start(epsilon=0.05, durability="nosync", threads=4)
     size, step = 10000, 500
     serial = itertools.count(0, step)
 
@@ -115,7 +115,8 @@ def test_file_and_memory_level_off_under_churn_beside_idle_and_stalled_clients(s
             stack.enter_context(daemon.connect()) for _ in range(6))
         client.wait_ready().fill(range(size), "v" * 100)
         assert client("SET", "large", VALUE * 100) == "OK"
-        assert idle("GET", 0) and scanning("SCAN", 0)[0] != b"0"
+        assert all(idle.pipeline(("GET", key) for key in range(size)))
+        assert scanning("SCAN", 0)[0] != b"0"
         assert queueing.pipeline([("WATCH", 1), ("MULTI",), ("GET", 1)]) == ["OK", "OK", "QUEUED"]
         halfway.send(encode("GET", 2) + encode("GET", 3)[:-3])
         deaf.send(encode("GET", "large") * 500)

@@ -10,7 +10,7 @@ enum {
     TABLES_MAX = 16
 };
 
-static struct trap *page_write, *growth, *page_sync, *meta_write;
+static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot;
 static struct trap *_Atomic table_reads[TABLES_MAX]; /* by MDB_dbi */
 
 __attribute__((constructor)) static void open_traps(void)
@@ -19,6 +19,7 @@ __attribute__((constructor)) static void open_traps(void)
     growth = trap_open("growth");
     page_sync = trap_open("page_sync");
     meta_write = trap_open("meta_write");
+    snapshot = trap_open("snapshot");
 }
 
 static bool is_data_file(int fd)
@@ -60,6 +61,11 @@ int fdatasync(int fd)
 int fsync(int fd)
 {
     return is_data_file(fd) && trap_springs(page_sync) ? -1 : NEXT(fsync)(fd);
+}
+
+int mdb_txn_renew(MDB_txn *txn)
+{
+    return trap_springs(snapshot) ? errno : NEXT(mdb_txn_renew)(txn);
 }
 
 /* Each table gets a trap named "read_" and the table's name. */
