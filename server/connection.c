@@ -175,6 +175,8 @@ static void receive_and_advance(struct connection *connection)
     int64_t now = clock_monotonic();
     if (connection->batch_began == 0)
         connection->batch_began = now;
+    if (!stalls_possible(connection))
+        connection->progress_at = now; /* to have been idle is not to have stalled */
     if (transfer_receive(connection, now))
         connection_advance(connection);
     else
