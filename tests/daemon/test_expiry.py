@@ -22,6 +22,14 @@ def test_an_expired_key_is_absent_to_every_command(client):
         assert client.pipeline(map(str.split, script))[-1] == ["OK", reply], command
 
 
+def test_seconds_are_rounded_to_the_nearest(client):
+    for milliseconds, seconds in [(4_000_000_000_499, 4_000_000_000),
+                                  (4_000_000_000_500, 4_000_000_001),
+                                  (2**63 - 1, 9_223_372_036_854_776)]:
+        client("SET", "k", "v", "PXAT", milliseconds)
+        assert client("EXPIRETIME", "k") == seconds
+
+
 def test_expiry_times_survive_a_kill(start):
     daemon = start()
     with daemon.connect() as client:

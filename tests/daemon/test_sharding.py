@@ -58,6 +58,7 @@ def test_keys_spread_and_mget_gathers_them(cluster):
 
     asked = [key for keys in held for key in keys[:20]]
     assert proxy("MGET", "absent", *asked) == [None, *(key.encode() for key in asked)]
+    assert proxy("TOUCH", *asked) == len(asked)
     assert proxy("DEL", *asked) == len(asked)
 
 
