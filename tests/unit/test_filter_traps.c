@@ -104,7 +104,7 @@ static void a_bucket_that_straddles_the_frontier_holds_only_its_own_side(void **
     model.unswept = true;
     broom_expect(model.filter, 700);
     for (uint64_t frontier = 1; frontier != 0;) {
-        assert_int_equal(broom_sweep(model.filter, 1, &model.remote), BROOM_OK);
+        assert_int_equal(broom_sweep(model.filter, 2, &model.remote), BROOM_OK);
         frontier = model_stat(&model, BROOM_STAT_FRONTIER);
         for (uint64_t near = frontier - 20; near != frontier + 20; near++) {
             broom_id id = {near, random_next(&model.random)};
