@@ -9,7 +9,8 @@ enum {
 };
 
 struct annex {
-    uint32_t total;
+    uint32_t total : 31;
+    bool crowded : 1; /* some size may be LONG */
     uint8_t sizes[ANNEX_BUCKETS];
     uint8_t bytes[];
 };
@@ -24,6 +25,12 @@ struct span {
 static struct span find_span(const struct annex *annex, unsigned bucket)
 {
     struct span span = {0, 0};
+    if (!annex->crowded) {
+        uint16_t start = 0; /* a loop of fixed length, which compilers turn into vector code */
+        for (uint8_t i = 0; i < ANNEX_BUCKETS; i++)
+            start = (uint16_t)(start + (annex->sizes[i] & -(i < (uint8_t)bucket)));
+        return (struct span){start, (size_t)start + annex->sizes[bucket]};
+    }
     for (unsigned i = 0; i <= bucket; i++) {
         uint32_t size = annex->sizes[i];
         if (size == LONG)
@@ -54,11 +61,12 @@ bool annex_replace(const struct annex *annex, unsigned bucket, struct packed_not
     *copy = NULL;
     if (total == 0)
         return true;
-    if (total > UINT32_MAX || !(*copy = malloc(sizeof *annex + total + PADDING)))
+    if (total > INT32_MAX || !(*copy = malloc(sizeof *annex + total + PADDING)))
         return false;
 
     uint8_t *out = mempcpy(*copy, annex, sizeof *annex + span.start);
-    (*copy)->total = (uint32_t)total;
+    (*copy)->total = total & INT32_MAX;
+    (*copy)->crowded |= size >= LONG;
     (*copy)->sizes[bucket] = (uint8_t)(size < LONG ? size : LONG);
     if (size >= LONG)
         out = mempcpy(out, &(uint32_t){(uint32_t)size}, sizeof(uint32_t));

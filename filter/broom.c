@@ -3,6 +3,7 @@
 
 #include "filter/fingerprints.h"
 #include "filter/phase.h"
+#include "filter/shortcut.h"
 
 static bool epsilon_valid(double epsilon)
 {
@@ -89,22 +90,10 @@ static enum broom_status grow(broom *filter, broom_id id, const struct broom_rem
     return status;
 }
 
-static bool try_add(broom *filter, const struct table *table, broom_id id)
-{
-    uint64_t *words = table_bucket(table, table_index(table, id.high));
-    __builtin_prefetch(words);
-    __builtin_prefetch(words + table->geometry.words - 1);
-    struct baseline baseline = table_baseline(table, id);
-    seqlock_write_begin(&filter->lock);
-    bool added = filter->kernel->try_add(&table->geometry, words, baseline);
-    seqlock_write_end(&filter->lock);
-    return added;
-}
-
 enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_remote *remote)
 {
     const struct table *table = filter_table(filter, id.high);
-    if (table_known(table) && !try_add(filter, table, id)) {
+    if (table_known(table) && !shortcut_insert(filter, table, id)) {
         enum broom_status status = grow(filter, id, remote, fingerprints_insert);
         if (status != BROOM_OK)
             return status;

@@ -40,37 +40,42 @@ void draft_abandon(const struct draft *draft)
     retally(draft, (struct tally){0});
 }
 
-static void copy_back(const struct draft *draft)
+static void copy_back(broom *filter, const struct table *table, size_t index, const uint64_t *words)
 {
-    seqlock_write_begin(&draft->filter->lock);
-    memcpy(table_bucket(draft->table, draft->index), draft->words, table_offset(draft->table, 1));
-    seqlock_write_end(&draft->filter->lock);
+    seqlock_write_begin(&filter->lock);
+    memcpy(table_bucket(table, index), words, table_offset(table, 1));
+    seqlock_write_end(&filter->lock);
+}
+
+bool bucket_publish(broom *filter, const struct table *table, size_t index, const uint64_t *words,
+                    struct packed_notes notes)
+{
+    struct annex **place = &table->annexes[index / ANNEX_BUCKETS], *old = *place, *fresh;
+    if (!annex_replace(old, index % ANNEX_BUCKETS, notes, &fresh))
+        return false;
+
+    pthread_mutex_t *stripe = filter_stripe(filter, index);
+    pthread_mutex_lock(stripe);
+    *place = fresh;
+    copy_back(filter, table, index, words);
+    pthread_mutex_unlock(stripe);
+
+    figure_add(&filter->annex_bytes, annex_bytes(fresh) - annex_bytes(old));
+    free(old);
+    return true;
 }
 
 enum broom_status draft_publish(struct draft *draft)
 {
     const struct table *table = draft->table;
     uint64_t flags = notes_flags(draft->notes);
-    draft->words[0] = (draft->words[0] & ~(uint64_t)BUCKET_FLAGS) | flags;
-    if (!flags && !(*table_bucket(table, draft->index) & BUCKET_FLAGS)) {
-        copy_back(draft);
-        return BROOM_OK;
-    }
-
     struct tally tally = notes_tally(draft->notes);
-    struct annex **place = &table->annexes[draft->index / ANNEX_BUCKETS], *old = *place, *fresh;
-    struct packed_notes packed = notes_pack(draft->notes, &table->geometry);
-    if (!annex_replace(old, draft->index % ANNEX_BUCKETS, packed, &fresh))
+    draft->words[0] = (draft->words[0] & ~(uint64_t)BUCKET_FLAGS) | flags;
+    if (!flags && !(*table_bucket(table, draft->index) & BUCKET_FLAGS))
+        copy_back(draft->filter, table, draft->index, draft->words);
+    else if (!bucket_publish(draft->filter, table, draft->index, draft->words,
+                             notes_pack(draft->notes, &table->geometry)))
         return BROOM_ENOMEM;
-
-    pthread_mutex_t *stripe = filter_stripe(draft->filter, draft->index);
-    pthread_mutex_lock(stripe);
-    *place = fresh;
-    copy_back(draft);
-    pthread_mutex_unlock(stripe);
-
     retally(draft, tally);
-    figure_add(&draft->filter->annex_bytes, annex_bytes(fresh) - annex_bytes(old));
-    free(old);
     return BROOM_OK;
 }

@@ -20,6 +20,10 @@ enum broom_status draft_open(struct draft *draft, broom *filter, const struct ta
                              size_t index);
 enum broom_status draft_publish(struct draft *draft);
 
+/* Replaces a bucket and its notes at once. Returns false if memory ran out. */
+bool bucket_publish(broom *filter, const struct table *table, size_t index, const uint64_t *words,
+                    struct packed_notes notes);
+
 /* Removes every fingerprint and ghost. */
 void draft_clear(struct draft *draft);
 

@@ -45,29 +45,44 @@ static void pack_unary(struct packer *packer, unsigned value)
     pack(packer, UINT64_C(1) << value, value + 1);
 }
 
-/* A packed note takes at most 23 bytes and pack() writes 8 beyond, so it never overtakes the
- * reading. */
-_Static_assert(sizeof(struct note) >= 23 + 8, "notes are packed in place");
+static void pack_note(struct packer *packer, const struct geometry *geometry, struct note note)
+{
+    pack(packer, ((uint64_t)note.baseline.quotient << 1 | 1) << note.kind,
+         note.kind + 1 + geometry->quotient_bits);
+    if (note.kind == NOTE_BACKYARD) {
+        pack_unary(packer, note.length);
+        pack(packer, ((uint64_t)note.baseline.remainder << 1 | 1) << note.level,
+             note.level + 1 + geometry->remainder_bits);
+    } else {
+        pack_unary(packer, note.length - 1);
+    }
+    pack(packer, note.bits & bits_low(note_width(&note)), note_width(&note));
+}
 
-struct packed_notes notes_pack(struct notes *notes, const struct geometry *geometry)
+static struct packed_notes packed_by(const struct packer *packer, const uint8_t *bytes)
+{
+    return (struct packed_notes){bytes, (size_t)(packer->out - bytes) + (packer->used > 0)};
+}
+
+_Static_assert(sizeof(struct note) >= NOTE_ROOM, "packing in place must not overtake the reading");
+
+__attribute__((flatten)) struct packed_notes notes_pack(struct notes *notes,
+                                                        const struct geometry *geometry)
 {
     uint8_t *bytes = (uint8_t *)notes->items;
     struct packer packer = {.out = bytes};
-    for (size_t i = 0; i < notes->count; i++) {
-        struct note note = notes->items[i];
-        pack(&packer, ((uint64_t)note.baseline.quotient << 1 | 1) << note.kind,
-             note.kind + 1 + geometry->quotient_bits);
-        if (note.kind == NOTE_BACKYARD) {
-            pack_unary(&packer, note.length);
-            pack(&packer, ((uint64_t)note.baseline.remainder << 1 | 1) << note.level,
-                 note.level + 1 + geometry->remainder_bits);
-        } else {
-            pack_unary(&packer, note.length - 1);
-        }
-        pack(&packer, note.bits, note_width(&note));
-    }
+    for (size_t i = 0; i < notes->count; i++)
+        pack_note(&packer, geometry, notes->items[i]);
     notes->count = 0;
-    return (struct packed_notes){bytes, (size_t)(packer.out - bytes) + (packer.used > 0)};
+    return packed_by(&packer, bytes);
+}
+
+__attribute__((flatten)) struct packed_notes
+notes_append(uint8_t *bytes, size_t end, const struct geometry *geometry, struct note note)
+{
+    struct packer packer = {bytes + end / 8, end % 8 ? bytes[end / 8] : 0, end % 8};
+    pack_note(&packer, geometry, note);
+    return packed_by(&packer, bytes);
 }
 
 void notes_remove(struct notes *notes, struct note *note)

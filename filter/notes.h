@@ -116,6 +116,11 @@ bool notes_unpack(struct notes *notes, const struct geometry *geometry, struct p
 /* Packs the notes, which are lost, into their own memory. */
 struct packed_notes notes_pack(struct notes *notes, const struct geometry *geometry);
 
+/* Packs one more note after the `end` bits at `bytes`, which has NOTE_ROOM bytes to spare. */
+#define NOTE_ROOM 32
+struct packed_notes notes_append(uint8_t *bytes, size_t end, const struct geometry *geometry,
+                                 struct note note);
+
 void notes_remove(struct notes *notes, struct note *note);
 struct tally notes_tally(const struct notes *notes);
 
