@@ -121,6 +121,49 @@ def test_each_allocation_of_a_write_can_fail_without_harm(start, traps):
     assert_check_passes(daemon.data_dir)
 
 
+def test_each_allocation_of_a_whole_conversation_can_fail_without_harm(start, traps):
+    daemon = start(durability="nosync", **traps.options("memory"))
+    conversation = [
+        ("HELLO", 3, "SETNAME", "name"), ("WATCH", "a", "b"), ("MULTI",),
+        ("MSET", "a", "v" * 9000, "b", "v" * 9000), ("EXPIRE", "a", 1000), ("EXEC",),
+        ("SCAN", 0, "COUNT", 1), ("KEYS", "*"), ("MGET", "a", "b"), ("APPEND", "a", "v"),
+        ("INFO",), ("CLIENT", "LIST"), ("CONFIG", "GET", "*"), ("FLUSHALL",),
+    ]
+    with daemon.connect() as witness:
+        assert witness.wait_ready()("PING") == "PONG"  # by now it needs no more memory of its own
+        for skip in itertools.count():
+            with traps["allocation"].catching(error=errno.ENOMEM, skip=skip, count=1) as trap:
+                with contextlib.suppress(ConnectionError), daemon.connect() as client:
+                    client.pipeline(conversation)
+            assert witness("EXISTS", "a", "b") == witness("DBSIZE") == witness("DEL", "a", "b") != 1
+            if not trap.caught:
+                break
+        assert skip > len(conversation)
+
+
+@pytest.mark.plain
+def test_each_allocation_of_a_start_can_fail_with_a_message_and_no_loss(start, traps):
+    daemon = start(read_threads=1, threads=1, **traps.options("memory"))
+    with daemon.connect() as client:
+        client.fill(KEYS)
+    daemon.stop()
+    for skip in itertools.count():
+        daemon.log_path.unlink()
+        with traps["allocation"].catching(error=errno.ENOMEM, skip=skip, count=1) as trap:
+            with contextlib.suppress(AssertionError):
+                daemon.start()
+        if daemon.process.poll() is None:
+            with daemon.connect() as client:
+                assert_untouched(client.wait_ready())
+            daemon.stop()
+        else:
+            assert daemon.process.returncode == 1 and daemon.log, daemon.log
+            daemon.kill()
+        if not trap.caught:
+            break
+    assert skip > 10
+
+
 def test_lookups_without_memory_to_adapt_or_sweep_deny_no_key(start, traps):
     daemon = start(epsilon=0.5, **traps.options("memory"))
     trap = traps["allocation"]
