@@ -8,7 +8,7 @@ enum {
 
 int main(int argc, char **argv)
 {
-    struct subject_options options = SUBJECT_DEFAULTS(1000000);
+    struct subject_options options = SUBJECT_DEFAULTS(500000);
     uint64_t multiple = 16;
     program_parse(argc, argv, "Measures the filter at one rehash_step.",
                   (const struct program_option[]){

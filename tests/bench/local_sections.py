@@ -30,7 +30,7 @@ def attack(rig: Rig, samples: Samples) -> None:
 
 def rehash(rig: Rig, samples: Samples) -> None:
     for step in (3, 4, 8, 16, 32, 64):
-        rig.collect(samples, "filter_rehash", f"/{step}", keys=rig.size(1e6), rehash_step=step)
+        rig.collect(samples, "filter_rehash", f"/{step}", keys=rig.size(0.5e6), rehash_step=step)
 
 
 def miss(rig: Rig, samples: Samples) -> None:
@@ -40,7 +40,7 @@ def miss(rig: Rig, samples: Samples) -> None:
     for _ in rig.repeats:
         for store, directory in directories.items():
             rig.collect(samples, "miss", store=store, dir=directory, keys=keys,
-                        lookups=rig.size(1e6))
+                        lookups=rig.size(0.5e6))
 
 
 def bulk_import(rig: Rig, samples: Samples) -> None:

@@ -3,7 +3,7 @@
 import pathlib
 from typing import Any, NamedTuple
 
-from matplotlib.figure import Figure  # type: ignore[import]
+from matplotlib.figure import Figure
 
 from rig import Rows
 from tables import DEFENDERS, FILTERS, SERVER_LOADS, STORES, best_lmdb, number, series

@@ -99,8 +99,8 @@ def latency(rig: Rig, samples: Samples) -> None:
     others: Options = {"pipeline": 1, "seconds": 1.1 * seconds}
     with Broomd(rig, keys, rig.dataset_copy(keys)) as daemon:
         def cold_hits() -> None:
-            # So few that most of them are the first to read their page.
-            daemon.load(hits=1, rate=5e3, **others)
+            # So few that most are the first to read their page, and that they leave CPU to spare.
+            daemon.load(hits=1, rate=2e3, **others)
 
         warm_cases: dict[str, Callable[[], object]] = {
             "idle": lambda: time.sleep(0.1),
