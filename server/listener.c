@@ -109,7 +109,8 @@ static const char *bind_port(struct listener *listener, const struct settings *s
 
     evconnlistener_set_error_cb(listener->port, on_accept_error);
     listener->resume = evtimer_new(base, on_resume, listener);
-    return listener->resume ? NULL : strerror(ENOMEM);
+    /* libevent has tried to enable the port already, but does not say if that failed. */
+    return listener->resume && evconnlistener_enable(listener->port) == 0 ? NULL : strerror(ENOMEM);
 }
 
 struct listener *listener_open(struct server *server, const struct settings *settings,
