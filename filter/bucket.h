@@ -27,10 +27,9 @@ struct run {
 
 typedef unsigned select_function(uint64_t word, unsigned rank);
 
-/* Finds a run by rank and select, without a branch. The quotient after the last one starts at the
- * bucket's size. Whatever the words hold, no byte beyond the bucket is read. */
-static inline struct run bucket_run(const uint64_t *words, unsigned quotient,
-                                    select_function *select)
+/* Where the quotient's counts begin, by rank and select, without a branch. */
+static inline unsigned bucket_counts_at(const uint64_t *words, unsigned quotient,
+                                        select_function *select)
 {
     unsigned rank = quotient + bits_count(~words[0] & BUCKET_FLAGS);
     unsigned word = 0, skipped = 0, zeros = 0;
@@ -40,11 +39,27 @@ static inline struct run bucket_run(const uint64_t *words, unsigned quotient,
         skipped = zeros <= rank ? zeros : skipped;
         word += zeros <= rank;
     }
-    unsigned at = word * 64 + select(~words[word], (rank - skipped) % 64) + 1;
+    return word * 64 + select(~words[word], (rank - skipped) % 64) + 1;
+}
 
-    /* The odds that a hash gives one quotient BITS_PEEK slots are below 2^-190. */
+/* Finds a run, but gives any size beyond BITS_PEEK as BITS_PEEK. The quotient after the last one
+ * starts at the bucket's size. Whatever the words hold, no byte beyond the bucket is read. */
+static inline struct run bucket_short_run(const uint64_t *words, unsigned quotient,
+                                          select_function *select)
+{
+    unsigned at = bucket_counts_at(words, quotient, select);
     return (struct run){at - BUCKET_FLAG_BITS - quotient,
                         bits_zeros(~bits_peek(words, at), BITS_PEEK)};
+}
+
+/* Chance makes no long runs, but someone who watches the figures can. */
+static inline struct run bucket_run(const uint64_t *words, unsigned quotient,
+                                    select_function *select)
+{
+    struct run run = bucket_short_run(words, quotient, select);
+    if (run.size == BITS_PEEK)
+        run.size = bucket_short_run(words, quotient + 1, select).first - run.first;
+    return run;
 }
 
 /* Not zero if the run holds the remainder's signature, for a run of up to `lanes` slots. The load

@@ -26,7 +26,7 @@ static void lay_out(struct geometry *geometry, unsigned bits)
 
     geometry->tails_at = BUCKET_FLAG_BITS + geometry->quotients + geometry->slots;
     geometry->signatures_at = geometry->words * 64 - geometry->slots * geometry->signature_bits;
-    geometry->lanes = BITS_PEEK / geometry->signature_bits;
+    geometry->lanes = (BITS_PEEK - 1) / geometry->signature_bits;
     for (unsigned lane = 0; lane < geometry->lanes; lane++)
         geometry->lane_ones |= UINT64_C(1) << lane * geometry->signature_bits;
 }

@@ -24,7 +24,7 @@ struct geometry {
     unsigned words; /* in a bucket */
     unsigned signature_bits;
     unsigned signatures_at;
-    unsigned lanes; /* signatures that one compare covers */
+    unsigned lanes; /* signatures that one compare covers; below BITS_PEEK */
     uint32_t remainder_mask;
     uint64_t lane_ones; /* a one at the bottom of each lane */
     unsigned slots;

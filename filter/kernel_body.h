@@ -28,15 +28,16 @@ KERNEL static inline bool kernel_suspects(const struct geometry *geometry, const
 KERNEL static bool kernel_denies(const struct geometry *geometry, const uint64_t *words,
                                  struct baseline baseline)
 {
-    return !kernel_suspects(geometry, words, kernel_run(words, baseline.quotient), baseline);
+    struct run run = bucket_short_run(words, baseline.quotient, kernel_select);
+    return !kernel_suspects(geometry, words, run, baseline);
 }
 
 KERNEL static bool kernel_try_add(const struct geometry *geometry, uint64_t *words,
                                   struct baseline baseline)
 {
-    struct run run = kernel_run(words, baseline.quotient);
+    struct run run = bucket_short_run(words, baseline.quotient, kernel_select);
     if (kernel_suspects(geometry, words, run, baseline) || words[0] & BUCKET_HAUNTED ||
-        kernel_run(words, geometry->quotients).first == geometry->slots)
+        bucket_short_run(words, geometry->quotients, kernel_select).first == geometry->slots)
         return false;
     bucket_add(geometry, words, run.first + run.size, baseline);
     return true;

@@ -79,6 +79,29 @@ static void a_bucket_forgets_no_repair_however_many_it_holds(void **state)
     model_destroy(&model);
 }
 
+static void a_bucket_whose_keys_all_share_one_quotient_denies_none(void **state)
+{
+    (void)state;
+    const double epsilons[] = {0.5, 0.01, 1.0 / 256, 1e-4};
+    for (size_t i = 0; i < 2 * sizeof epsilons / sizeof *epsilons; i++) {
+        struct model model;
+        model_create(&model, epsilons[i / 2], 0, 0);
+        model.unswept = true;
+        const struct table *table = &model.filter->tables[OLD];
+        unsigned quotient = i % 2 ? table->geometry.quotients - 1 : 3;
+        while (model.set.count < 140) {
+            broom_id id = model_fresh(&model);
+            if (table_baseline(table, id).quotient == quotient) {
+                model_insert(&model, id);
+                model_verify(&model);
+            }
+        }
+        while (model.set.count > 50)
+            model_delete(&model, model_member(&model));
+        model_destroy(&model);
+    }
+}
+
 static void equal_ghosts_are_stored_once(void **state)
 {
     (void)state;
@@ -230,6 +253,7 @@ int main(void)
         cmocka_unit_test(a_backyard_id_is_not_confused_with_the_slot_that_it_collides_with),
         cmocka_unit_test(a_repaired_backyard_key_leaves_a_ghost),
         cmocka_unit_test(a_bucket_forgets_no_repair_however_many_it_holds),
+        cmocka_unit_test(a_bucket_whose_keys_all_share_one_quotient_denies_none),
         cmocka_unit_test(equal_ghosts_are_stored_once),
         cmocka_unit_test(a_bucket_that_straddles_the_frontier_holds_only_its_own_side),
         cmocka_unit_test(a_stale_remote_state_is_refused_and_changes_nothing),
