@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <sodium.h>
+#include <stdatomic.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -14,6 +15,7 @@ enum {
     TABLES = 4,
     FORMAT_SIZE = 4,
     SPARE_READERS = 32, /* for other processes */
+    RENEW_TRIES = 1000,
     EMPTY_MAP_SIZE = 1 << 20,
 };
 
@@ -201,6 +203,24 @@ void database_close(struct database *database)
     database->env = NULL;
     database->lock = -1;
     sodium_memzero(database->secret, sizeof database->secret);
+}
+
+/* LMDB notes a reader's version, and only then copies the roots from one of its two meta pages. A
+ * reader that loses its processor in between gets the roots of two commits later, or a mixture. */
+int database_renew(const struct database *database, MDB_txn *txn)
+{
+    for (unsigned tries = 0; tries < RENEW_TRIES; tries++) {
+        int result = mdb_txn_renew(txn);
+        if (result != MDB_SUCCESS)
+            return result;
+        atomic_thread_fence(memory_order_acquire);
+        MDB_envinfo info;
+        mdb_env_info(database->env, &info);
+        if (info.me_last_txnid <= mdb_txn_id(txn) + 1)
+            return MDB_SUCCESS;
+        mdb_txn_reset(txn);
+    }
+    return MDB_CORRUPTED; /* no race goes on so long: the meta pages were overwritten */
 }
 
 static int create_tables(struct database *draft, MDB_txn *txn)

@@ -43,6 +43,9 @@ bool database_open(struct database *database, const struct database_options *opt
                    struct store_error *error);
 void database_close(struct database *database);
 
+/* Renews a read transaction that has been reset. Returns an LMDB result. */
+int database_renew(const struct database *database, MDB_txn *txn);
+
 /* Makes the directory if it is missing, and takes the lock that every writing process holds.
  * Returns a descriptor to close, or -1. */
 int database_lock(const char *directory, struct store_error *error);

@@ -81,7 +81,7 @@ int remote_fetch(struct remote *remote)
 {
     remote->version = 0;
     remote->stored.count = 0;
-    int result = mdb_txn_renew(remote->txn);
+    int result = database_renew(remote->database, remote->txn);
     if (result != MDB_SUCCESS)
         return result;
     result = walk(remote, remote->first, remote->last, append, &remote->stored);
@@ -105,7 +105,7 @@ static uint64_t range_start(unsigned range)
 
 int remote_verify(struct remote *remote, unsigned first, unsigned last)
 {
-    int result = mdb_txn_renew(remote->txn);
+    int result = database_renew(remote->database, remote->txn);
     if (result != MDB_SUCCESS)
         return result;
     struct seal seal;

@@ -129,7 +129,7 @@ bool txn_pin(struct store_txn *txn)
 
     if (txn->snapshot < txn->command.version) {
         drop_snapshot(txn);
-        if (!txn_check(txn, mdb_txn_renew(txn->lmdb)))
+        if (!txn_check(txn, database_renew(&txn->store->database, txn->lmdb)))
             return false;
         txn->snapshot = mdb_txn_id(txn->lmdb);
         store_vouch(txn->store, txn->snapshot);

@@ -13,6 +13,10 @@ static int begin(struct snapshot *snapshot)
 {
     MDB_stat stat;
     int result = mdb_txn_begin(snapshot->database.env, NULL, MDB_RDONLY, &snapshot->txn);
+    if (result == MDB_SUCCESS) {
+        mdb_txn_reset(snapshot->txn);
+        result = database_renew(&snapshot->database, snapshot->txn);
+    }
     if (result == 0)
         result = mdb_stat(snapshot->txn, snapshot->database.dictionary, &stat);
     if (result != 0)
