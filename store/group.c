@@ -235,6 +235,7 @@ enum store_status group_end(struct store_txn *txn)
         mdb_txn_abort(txn->lmdb);
     }
     txn->lmdb = NULL;
+    atomic_store(&txn->store->time_limit, INT64_MAX);
     txn->tally.failed_commits += status != STORE_OK;
     changes_reset(&group->changes);
     free(group->scratch);

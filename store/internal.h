@@ -32,6 +32,7 @@ struct store {
     alignas(64) _Atomic uint64_t visible; /* the last commit; set before the filter forgets a key */
     _Atomic uint64_t claimed;             /* any version beyond this is another program's */
     _Atomic uint64_t keys, expiring_keys, used_bytes;
+    _Atomic int64_t time_limit; /* readers' clocks stop here: see store_now() */
     atomic_bool halted;
     atomic_bool doubted; /* set by any thread, for good: R may not describe D */
 
@@ -60,6 +61,7 @@ struct group {
     enum store_status spoiled;
     uint64_t commands, writes, bytes;
     uint64_t write_limit, byte_limit;
+    uint64_t expiries_set;
     char *scratch; /* for building a record */
     size_t scratch_size;
 };
@@ -124,6 +126,9 @@ bool txn_pin(struct store_txn *txn);
 
 /* Returns whether an LMDB result is a success. Any but that and MDB_NOTFOUND fails the command. */
 bool txn_check(struct store_txn *txn, int result);
+
+/* Tells readers that a write has found alive a key with this expiry time. */
+void txn_hold_time(struct store_txn *txn, int64_t expires);
 
 static inline bool txn_expired(struct store_txn *txn, const struct store_record *record)
 {

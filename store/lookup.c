@@ -117,7 +117,10 @@ static enum presence probe(struct store_txn *txn, struct store_bytes key,
     if (!record_decode(name, database_bytes(stored), record))
         return KEY_DAMAGED;
     record->key = key;
-    return txn_expired(txn, record) ? KEY_EXPIRED : KEY_PRESENT;
+    if (txn_expired(txn, record))
+        return KEY_EXPIRED;
+    txn_hold_time(txn, record->expires);
+    return KEY_PRESENT;
 }
 
 static bool may_read(struct store_txn *txn, int64_t now)

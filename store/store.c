@@ -94,6 +94,7 @@ struct store *store_open(const struct store_options *options, struct store_error
         return NULL;
     }
     memset(store, 0, sizeof *store);
+    store->time_limit = INT64_MAX;
     store->mode = options->filter;
     store->report = options->report;
     store->map_size = choose_map_size(options->tuning.max_size);

@@ -105,11 +105,22 @@ bool store_txn_spoiled(const struct store_txn *txn)
     return txn->group && txn->group->spoiled;
 }
 
+/* A write may be lengthening the life of a key that it found alive. Until it has committed, time
+ * stops for readers at that key's deadline, or they would see it die and come back. */
 int64_t store_now(struct store_txn *txn)
 {
-    if (txn->command.now == 0)
-        txn->command.now = clock_unix_ms();
+    if (txn->command.now == 0) {
+        int64_t now = clock_unix_ms();
+        int64_t limit = txn->group ? now : atomic_load(&txn->store->time_limit);
+        txn->command.now = now < limit ? now : limit;
+    }
     return txn->command.now;
+}
+
+void txn_hold_time(struct store_txn *txn, int64_t expires)
+{
+    if (txn->group && expires != STORE_NO_EXPIRY && expires < atomic_load(&txn->store->time_limit))
+        atomic_store(&txn->store->time_limit, expires);
 }
 
 bool txn_check(struct store_txn *txn, int result)
@@ -127,7 +138,13 @@ bool txn_pin(struct store_txn *txn)
     if (txn->command.pinned || txn->command.status != STORE_OK)
         return txn->command.status == STORE_OK;
 
-    if (txn->snapshot < txn->command.version) {
+    /* The time must not be later than the version, so it is read first. */
+    uint64_t version = txn->command.version;
+    if (atomic_load_explicit(&txn->store->expiring_keys, memory_order_relaxed) > 0) {
+        store_now(txn);
+        version = atomic_load(&txn->store->visible);
+    }
+    if (txn->snapshot < version) {
         drop_snapshot(txn);
         if (!txn_check(txn, database_renew(&txn->store->database, txn->lmdb)))
             return false;

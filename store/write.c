@@ -38,6 +38,7 @@ static void move_expiry(struct store_txn *txn, MDB_val name, broom_id id, int64_
     }
     if (from != to && to != STORE_NO_EXPIRY) {
         record_expiry_encode(to, id, bytes);
+        txn->group->expiries_set++;
         txn_check(txn, mdb_put(txn->lmdb, table, &key, &name, 0));
     }
 }

@@ -30,6 +30,7 @@ struct writer {
     struct store_txn *reader; /* to see whether any key is due without starting a write */
     size_t company;           /* jobs that the next group can hope for */
     int64_t patience;         /* how long to wait for the next of them */
+    uint64_t reap_debt;       /* expiry times set since reaping last caught up */
     int64_t reap_at, complain_at;
 };
 
@@ -71,12 +72,16 @@ static struct store_job *next_job(struct writer *writer, int64_t patience)
     return job;
 }
 
+/* Reaping keeps pace with the clients, and takes none of their share of the group. */
 static void reap(struct store_job *job, struct store_txn *txn, bool single)
 {
-    (void)job;
+    struct writer *writer = (struct writer *)job;
     store_command_begin(txn, STORE_MAY_WAIT);
-    expiry_reap(txn, single ? 1 : REAP_SLICE);
+    expiry_reap(txn, single ? 1 : REAP_SLICE + writer->reap_debt);
     store_command_end(txn);
+    uint64_t reaped = writer->group.writes;
+    writer->group.write_limit += reaped;
+    writer->reap_debt -= reaped < writer->reap_debt ? reaped : writer->reap_debt;
 }
 
 static void reap_undo(struct store_job *job)
@@ -101,6 +106,8 @@ static bool reaping_due(struct writer *writer)
     bool due = expiry_count_due(writer->reader, 1) > 0;
     store_command_end(writer->reader);
     store_reader_rest(writer->reader);
+    if (!due)
+        writer->reap_debt = 0;
     return due;
 }
 
@@ -165,6 +172,7 @@ static void run_group(struct writer *writer, struct store_job *job)
     }
     struct job_list jobs = {0};
     gather(writer, job, &jobs);
+    writer->reap_debt += writer->group.expiries_set;
     status = end_and_learn(writer, &jobs);
 
     bool several = jobs.count > 1;

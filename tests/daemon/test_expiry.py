@@ -79,3 +79,26 @@ def test_meeting_an_expired_record_is_not_a_false_positive(client):
     client.pipeline([["MULTI"], ["SET", "k", "v", "PXAT", 1], ["GET", "k"], ["EXEC"]])
     assert client.stats("misses", "expired_misses", "false_positives") == {
         "misses": 1, "expired_misses": 1, "false_positives": 0}
+
+
+@pytest.mark.threads
+def test_a_key_renewed_in_time_is_not_seen_to_lapse_during_the_sync(start, traps):
+    daemon = start(**traps.options("disk"))
+    with daemon.connect() as writer, daemon.connect() as reader:
+        assert writer("SET", "lease", "v", "PX", 1500) == "OK"
+        deadline = writer("PEXPIRETIME", "lease")
+        with traps["page_sync"].catching(shut=True) as trap:
+            writer.send(encode("PERSIST", "lease"))
+            trap.wait_until_holding()
+            wait_for(lambda: time.time() * 1000 > deadline + 5)
+            assert reader("GET", "lease") == b"v"
+        assert writer.read() == 1
+
+
+def test_removal_keeps_pace_with_a_client_that_writes_as_fast_as_it_can(start):
+    with start().connect() as client:
+        client.send(b"".join(b"SET %d v PX 1\n" % i for i in range(200000)))
+        assert all(client.read() == "OK" for _ in range(200000))
+        figures = client.stats("expired_keys", "commits")
+        wait_for(lambda: client.stat("keys") == 0)
+        assert client.stat("commits") < figures["commits"] + 50
