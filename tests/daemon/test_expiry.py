@@ -2,7 +2,9 @@
 
 import time
 
-from harness import run, wait_for
+import pytest
+
+from harness import encode, run, wait_for
 
 
 def sleep_past(unix_ms):
