@@ -56,14 +56,11 @@ static void job_run(struct store_job *job, struct store_txn *txn, bool single)
 
     set_in_group(connection, true);
 
-    /* Stop short of a command that has spoiled a group, so that those before it share one commit
-     * and it then fails alone. */
-    uint64_t answered = session->state.commands;
-    size_t limit = handoff->spoiler > answered ? handoff->spoiler - answered : SIZE_MAX;
-    (void)session_run(session, txn, SESSION_ON_WRITER, single ? 1 : limit);
+    if (single)
+        handoff->stride = 1;
+    (void)session_run(session, txn, SESSION_ON_WRITER,
+                      handoff->stride ? handoff->stride : SIZE_MAX);
     handoff->reached = session->state.consumed;
-    if (store_txn_spoiled(txn))
-        handoff->spoiler = session->state.commands;
 }
 
 static void job_undo(struct store_job *job)
@@ -87,6 +84,8 @@ static void job_done(struct store_job *job, enum store_status status)
         size_t first = session->state.consumed;
         session->refuse_until = reached > first ? reached : first + 1;
         session->refusal = status;
+    } else {
+        connection->handoff.stride *= 2; /* which ends at 0 */
     }
     worker_deliver(worker, connection);
     if (worker->jobs_in_group == 0) /* one wake-up for all of this worker's part of the group */
