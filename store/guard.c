@@ -1,8 +1,10 @@
+#include <sched.h>
+
 #include "store/internal.h"
 
 enum {
     SWEEP_BUCKETS = 8, /* moved in one hold of the lock */
-    CHANGES_A_HOLD = 256,
+    CHANGES_A_HOLD = 2048,
     PREFETCH_DISTANCE = 8,
 };
 
@@ -13,6 +15,28 @@ struct loan {
     bool sweeping;
     int error; /* an LMDB result */
 };
+
+static void enter(struct guard *guard)
+{
+    if (pthread_mutex_trylock(&guard->lock) == 0)
+        return;
+    atomic_fetch_add(&guard->waiting, 1);
+    pthread_mutex_lock(&guard->lock);
+    atomic_fetch_sub(&guard->waiting, 1);
+    atomic_fetch_add(&guard->admitted, 1);
+}
+
+/* Lets one waiting thread in. A mutex that is merely released goes back to its last holder. */
+static void give_way(struct guard *guard)
+{
+    if (atomic_load(&guard->waiting) == 0)
+        return;
+    unsigned admitted = atomic_load(&guard->admitted);
+    pthread_mutex_unlock(&guard->lock);
+    while (atomic_load(&guard->admitted) == admitted)
+        sched_yield();
+    enter(guard);
+}
 
 static bool in_use(const struct store *store)
 {
@@ -84,14 +108,14 @@ static void fetch(struct loan *loan)
         unsigned first = guard->verified_ranges, last = seal_range((broom_id){remote->last, 0});
         pthread_mutex_unlock(&guard->lock);
         loan->error = remote_verify(remote, first, last);
-        pthread_mutex_lock(&guard->lock);
+        enter(guard);
         if (!loan->error && guard->verified_ranges == first)
             guard->verified_ranges = last + 1;
     }
     pthread_mutex_unlock(&guard->lock);
     if (!loan->error)
         loan->error = remote_fetch(remote);
-    pthread_mutex_lock(&guard->lock);
+    enter(guard);
 }
 
 /* Deals with what a filter function returned, and says whether to call it again. */
@@ -124,7 +148,7 @@ bool guard_adapt(struct store_txn *txn, broom_id id)
     struct loan loan;
     enum broom_status status;
     loan_begin(&loan, txn);
-    pthread_mutex_lock(&guard->lock);
+    enter(guard);
     do
         status = broom_adapt(guard->filter, id, &loan.remote);
     while (try_again(&loan, status));
@@ -153,7 +177,7 @@ static bool sweep_locked(struct store_txn *txn)
 
 bool guard_sweep(struct store_txn *txn)
 {
-    pthread_mutex_lock(&txn->store->guard.lock);
+    enter(&txn->store->guard);
     bool moved = sweep_locked(txn);
     pthread_mutex_unlock(&txn->store->guard.lock);
     return moved;
@@ -164,10 +188,8 @@ static void pace(struct guard *guard, const struct changes *changes, size_t i)
 {
     if (i + PREFETCH_DISTANCE < changes->count)
         broom_prefetch(guard->filter, changes->items[i + PREFETCH_DISTANCE].id);
-    if (i % CHANGES_A_HOLD == CHANGES_A_HOLD - 1) {
-        pthread_mutex_unlock(&guard->lock);
-        pthread_mutex_lock(&guard->lock);
-    }
+    if (i % CHANGES_A_HOLD == CHANGES_A_HOLD - 1)
+        give_way(guard);
 }
 
 static enum store_status insert(struct store_txn *txn, struct change *change)
@@ -217,7 +239,7 @@ enum store_status guard_before_commit(struct store_txn *txn)
     enum store_status status = STORE_OK;
     if (!in_use(txn->store))
         return status;
-    pthread_mutex_lock(&guard->lock);
+    enter(guard);
     guard->pending = &txn->group->changes;
     if (being_cleared(guard))
         load(txn->store, 0); /* it says nothing until the outcome is known */
@@ -252,7 +274,7 @@ void guard_after_commit(struct store_txn *txn, bool committed)
     struct guard *guard = &store->guard;
     if (!guard->filter)
         return;
-    pthread_mutex_lock(&guard->lock);
+    enter(guard);
     bool cleared = being_cleared(guard);
     if (cleared)
         load(store, atomic_load(&store->keys));
@@ -267,8 +289,9 @@ void guard_after_commit(struct store_txn *txn, bool committed)
 
 bool guard_shows_absent(struct guard *guard, broom_id id, uint64_t version)
 {
+    if (pthread_mutex_trylock(&guard->lock) != 0)
+        return false;
     bool absent = false;
-    pthread_mutex_lock(&guard->lock);
     const struct changes *pending = guard->pending;
     if (pending && !pending->cleared && version >= guard->settled) {
         size_t i = changes_seek(pending, id);

@@ -25,6 +25,7 @@ struct guard {
     broom *filter; /* constant; NULL with `filter off`. Changed under the lock, read without. */
 
     pthread_mutex_t lock;
+    atomic_uint waiting, admitted; /* threads that found the lock taken: now, and so far */
     pthread_cond_t sweep_wanted;
     uint64_t settled;              /* under the lock, as are the next two */
     const struct changes *pending; /* sorted; its version is settled + 1 */
@@ -55,7 +56,7 @@ static inline bool guard_may_be_pending(struct guard *guard, broom_id id)
            1;
 }
 
-/* Whether the group in flight shows that `id` has no record in that version. */
+/* Whether the group in flight shows that `id` has no record in that version. It does not wait. */
 bool guard_shows_absent(struct guard *guard, broom_id id, uint64_t version);
 
 #endif
