@@ -5,7 +5,7 @@
 
 #include "store/internal.h"
 
-#define CHAINS 16384
+#define CHAINS_MIN 64
 
 struct store_watch {
     broom_id id;
@@ -22,35 +22,64 @@ LIST_HEAD(chain, store_watch);
 struct watches {
     pthread_mutex_t lock;
     size_t count;
-    struct chain chains[CHAINS];
+    size_t chain_count; /* a power of two */
+    struct chain *chains;
 };
+
+static struct chain *chain_of(struct watches *watches, broom_id id)
+{
+    return &watches->chains[id.low & (watches->chain_count - 1)];
+}
+
+/* If memory is short, the chains just stay as they are. */
+static void resize(struct watches *watches, size_t chain_count)
+{
+    struct chain *old = watches->chains, *fresh = calloc(chain_count, sizeof *fresh);
+    size_t old_count = watches->chain_count;
+    if (!fresh)
+        return;
+    watches->chains = fresh;
+    watches->chain_count = chain_count;
+    for (size_t i = 0; i < old_count; i++) {
+        for (struct store_watch *watch = LIST_FIRST(&old[i]), *next; watch; watch = next) {
+            next = LIST_NEXT(watch, link);
+            LIST_INSERT_HEAD(chain_of(watches, watch->id), watch, link);
+        }
+    }
+    free(old);
+}
 
 struct watches *watches_create(void)
 {
     struct watches *watches = calloc(1, sizeof *watches);
-    if (watches)
-        pthread_mutex_init(&watches->lock, NULL);
+    if (!watches)
+        return NULL;
+    resize(watches, CHAINS_MIN);
+    if (!watches->chains) {
+        free(watches);
+        return NULL;
+    }
+    pthread_mutex_init(&watches->lock, NULL);
     return watches;
 }
 
 void watches_destroy(struct watches *watches)
 {
-    if (watches)
-        pthread_mutex_destroy(&watches->lock);
+    if (!watches)
+        return;
+    pthread_mutex_destroy(&watches->lock);
+    free(watches->chains);
     free(watches);
-}
-
-static struct chain *chain_of(struct watches *watches, broom_id id)
-{
-    return &watches->chains[id.low % CHAINS];
 }
 
 /* Returns false if the owner watches the id already. */
 static bool enrol(struct watches *watches, struct store_watch *watch)
 {
+    pthread_mutex_lock(&watches->lock);
+    if (watches->count > 2 * watches->chain_count)
+        resize(watches, 4 * watches->chain_count);
     struct chain *chain = chain_of(watches, watch->id);
     struct store_watch *other;
-    pthread_mutex_lock(&watches->lock);
     LIST_FOREACH(other, chain, link) {
         if (other->owner == watch->owner && record_id_compare(other->id, watch->id) == 0)
             break;
@@ -117,7 +146,8 @@ void store_watch_clear(struct store *store, struct store_watch **list)
         *list = watch->next;
         pthread_mutex_lock(&store->watches->lock);
         LIST_REMOVE(watch, link);
-        store->watches->count--;
+        if (--store->watches->count == 0 && store->watches->chain_count > CHAINS_MIN)
+            resize(store->watches, CHAINS_MIN);
         pthread_mutex_unlock(&store->watches->lock);
         free(watch);
     }
@@ -127,7 +157,7 @@ void watches_touch(struct watches *watches, const struct changes *changes)
 {
     struct store_watch *watch;
     pthread_mutex_lock(&watches->lock);
-    for (size_t i = 0; watches->count > 0 && changes->cleared && i < CHAINS; i++) {
+    for (size_t i = 0; watches->count > 0 && changes->cleared && i < watches->chain_count; i++) {
         LIST_FOREACH(watch, &watches->chains[i], link) {
             watch->touched |= watch->existed;
         }

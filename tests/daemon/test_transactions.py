@@ -147,3 +147,12 @@ def test_mget_and_exec_read_one_state_while_writers_race(start):
     with racing(daemon, [write, write, read, read]) as failed:
         wait_for(lambda: failed() or len(seen) >= 100)
     assert len(seen) >= 100
+
+
+def test_a_watch_holds_while_the_register_grows_and_shrinks(start):
+    daemon = start()
+    with daemon.connect() as watcher, daemon.connect() as other:
+        for touched in (0, 4999):
+            assert watcher("WATCH", *range(5000)) == "OK"
+            assert other("SET", touched, "v") == "OK"
+            assert watcher.pipeline([("MULTI",), ("PING",), ("EXEC",)])[-1] is None
