@@ -42,8 +42,11 @@ bool warmth_observe(struct warmth *warmth, int64_t started, size_t size)
     int64_t now = clock_monotonic(), delay = now - started - (int64_t)size;
     delays = delay > SLOW ? delays + 1 : 0;
 
-    if (delays > 0 && (waited_for_disk() || delays > 2 || delay > SURELY_SLOW)) {
-        int64_t until = now + (delay < PENALTY_MAX / PENALTY ? delay * PENALTY : PENALTY_MAX);
+    bool faulted = delays > 0 && waited_for_disk();
+    if (faulted || delays > 2 || delay > SURELY_SLOW) {
+        /* A delay without a fault is most likely the scheduler's all the same. */
+        int64_t penalty = faulted ? PENALTY : 1;
+        int64_t until = now + (delay < PENALTY_MAX / penalty ? delay * penalty : PENALTY_MAX);
         atomic_store_explicit(&warmth->fast_reads, 0, memory_order_relaxed);
         atomic_store_explicit(&warmth->cold_until, until, memory_order_relaxed);
         return true;
