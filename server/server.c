@@ -25,7 +25,14 @@ static void log_store_event(enum store_event event, const char *text)
 
 static struct store_tuning tuning_of(const struct settings *settings)
 {
-    return (struct store_tuning){settings->epsilon, settings->rehash_step, settings->max_db_size};
+    uint64_t record = settings->max_value_size + STORE_KEY_MAX;
+    return (struct store_tuning){
+        .epsilon = settings->epsilon,
+        .rehash_step = settings->rehash_step,
+        .max_size = settings->max_db_size,
+        .max_command_size =
+            settings->max_client_memory > record ? settings->max_client_memory : record,
+    };
 }
 
 static void raise_descriptor_limit(const struct settings *settings)

@@ -38,7 +38,7 @@ struct store {
 
     /* Written by any thread. */
     alignas(64) struct warmth warmth;
-    _Atomic uint64_t max_size;
+    _Atomic uint64_t max_size, max_command_size;
     _Atomic double epsilon;
     alignas(64) struct {
 #define X(name, help) _Atomic uint64_t name;
@@ -79,6 +79,7 @@ struct command_state {
     bool pinned;      /* `lmdb` shows that version */
     bool wrote;
     int64_t now;
+    uint64_t bytes; /* of keys and values put */
     uint64_t hits, filter_negatives, unfiltered_misses, expired_misses;
 };
 

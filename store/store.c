@@ -145,6 +145,7 @@ bool store_tune(struct store *store, const struct store_tuning *tuning, struct s
         return store_fail(error, "epsilon or rehash_step is out of range");
 
     atomic_store(&store->max_size, tuning->max_size);
+    atomic_store(&store->max_command_size, tuning->max_command_size);
     atomic_store(&store->epsilon, tuning->epsilon);
     struct guard *guard = &store->guard;
     if (guard->filter) {

@@ -34,6 +34,7 @@ struct store_tuning {
     double epsilon;
     unsigned rehash_step;
     uint64_t max_size;
+    uint64_t max_command_size; /* keys and values that one command may write; 0 for no limit */
 };
 
 struct store_options {

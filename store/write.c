@@ -64,6 +64,12 @@ static bool reserve_scratch(struct store_txn *txn, size_t size)
 
 void store_put(struct store_txn *txn, const struct store_record *record)
 {
+    /* What is written stays in RAM until the commit, and a short request can write a great deal. */
+    uint64_t limit = atomic_load_explicit(&txn->store->max_command_size, memory_order_relaxed);
+    txn->command.bytes += record->key.size + record->value.size;
+    if (limit > 0 && txn->command.bytes > limit)
+        store_txn_fail(txn, STORE_ETOOBIG);
+
     size_t size = record_size(record);
     if ((txn->group && !reserve_scratch(txn, size)) || !begin_write(txn))
         return;

@@ -124,3 +124,22 @@ def test_file_and_memory_level_off_under_churn_beside_idle_and_stalled_clients(s
     # A leak would make the later levels four times the earlier. A sweep or a read that the
     # scheduler interrupts holds old pages for a moment, so the file is given more slack.
     assert all(b < a * slack for a, b, slack in zip(early, late, (1.5, 1.5, 3))), (early, late)
+
+
+def test_a_pipeline_on_a_full_disk_is_not_run_again_for_each_failure(start, traps):
+    with start(**traps.options("disk")).connect() as client:
+        with traps["page_write"].catching(error=errno.ENOSPC):
+            replies = client.pipeline(("SET", i, "v") for i in range(500))
+        assert all("disk is full" in reply for reply in replies)
+        assert client.stat("dictionary_writes") < 10 * len(replies)
+
+
+def test_a_short_transaction_cannot_write_more_than_clients_may_hold(start):
+    with start(max_client_memory="16mb", max_value_size="4mb").connect() as client:
+        def expand(count):
+            queued = [("SETRANGE", i, 3000000, "x") for i in range(count)]
+            return client.pipeline([("MULTI",), *queued, ("EXEC",)])[-1]
+
+        assert "too large" in expand(10)
+        assert client("DBSIZE") == 0
+        assert expand(4) == [3000001] * 4
