@@ -56,11 +56,20 @@ static void job_run(struct store_job *job, struct store_txn *txn, bool single)
 
     set_in_group(connection, true);
 
-    if (single)
+    /* Stop short of a command that has spoiled a group, so that those before it share one commit
+     * and it then fails alone. If it was the commit that failed, nobody knows where to stop. */
+    uint64_t answered = session->state.commands;
+    size_t limit = SIZE_MAX;
+    if (handoff->spoiler > answered)
+        limit = handoff->spoiler - answered;
+    else if (single)
         handoff->stride = 1;
-    (void)session_run(session, txn, SESSION_ON_WRITER,
-                      handoff->stride ? handoff->stride : SIZE_MAX);
+    else if (handoff->stride > 0)
+        limit = handoff->stride;
+    (void)session_run(session, txn, SESSION_ON_WRITER, single ? 1 : limit);
     handoff->reached = session->state.consumed;
+    if (store_txn_spoiled(txn))
+        handoff->spoiler = session->state.commands;
 }
 
 static void job_undo(struct store_job *job)

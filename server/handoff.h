@@ -14,6 +14,7 @@ struct handoff {
 
     struct store_job job;
     struct session_mark mark; /* where the job began */
+    uint64_t spoiler;         /* the last command that spoiled a group, as a count of commands */
     /* Commands in one run, or 0 for any number. It drops to one after a failure and then doubles,
      * so that a long pipeline is not run again for each of its commands that fails. */
     size_t stride;
