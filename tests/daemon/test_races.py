@@ -100,3 +100,15 @@ def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
             tide.assert_intact(client.wait_ready() if kill % 2 else client)
             assert_filter_in_use(daemon, client)
     assert tide.newest > 0
+
+
+def test_a_snapshot_that_two_commits_overtook_is_taken_again(start, traps):
+    """By then LMDB has reused the meta page that the snapshot may have been copying."""
+    daemon = start(**traps.options("disk"))
+    with daemon.connect() as reader, daemon.connect() as writer:
+        assert writer("SET", "key", 1) == "OK"
+        with traps["snapshot_taken"].catching(shut=True, count=1) as trap:
+            reader.send(encode("GET", "key"))
+            trap.wait_until_holding()
+            assert [writer("INCR", "key") for _ in range(2)] == [2, 3]
+        assert reader.read() == b"3"

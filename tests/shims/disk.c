@@ -10,7 +10,7 @@ enum {
     TABLES_MAX = 16
 };
 
-static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot;
+static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot, *snapshot_taken;
 static struct trap *_Atomic table_reads[TABLES_MAX]; /* by MDB_dbi */
 
 __attribute__((constructor)) static void open_traps(void)
@@ -20,6 +20,7 @@ __attribute__((constructor)) static void open_traps(void)
     page_sync = trap_open("page_sync");
     meta_write = trap_open("meta_write");
     snapshot = trap_open("snapshot");
+    snapshot_taken = trap_open("snapshot_taken");
 }
 
 static bool is_data_file(int fd)
@@ -65,7 +66,9 @@ int fsync(int fd)
 
 int mdb_txn_renew(MDB_txn *txn)
 {
-    return trap_springs(snapshot) ? errno : NEXT(mdb_txn_renew)(txn);
+    int result = trap_springs(snapshot) ? errno : NEXT(mdb_txn_renew)(txn);
+    (void)trap_springs(snapshot_taken);
+    return result;
 }
 
 /* Each table gets a trap named "read_" and the table's name. */
