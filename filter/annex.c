@@ -22,14 +22,28 @@ struct span {
     size_t start, end;
 };
 
+/* The sum of the first `count` sizes, without a branch. */
+static size_t sum_bytes(const uint8_t sizes[ANNEX_BUCKETS], unsigned count)
+{
+    static const uint64_t ramp[2 * ANNEX_BUCKETS / 8] = {UINT64_MAX, UINT64_MAX, UINT64_MAX,
+                                                         UINT64_MAX};
+    const uint64_t pairs = UINT64_MAX / 0xffff, low_bytes = pairs * 0xff;
+    uint64_t sums = 0;
+#pragma GCC unroll 4
+    for (size_t at = 0; at < 8 * ANNEX_BUCKETS; at += 64) {
+        uint64_t word =
+            bits_peek(sizes, at) & bits_peek((const uint8_t *)ramp + ANNEX_BUCKETS - count, at);
+        sums += (word & low_bytes) + (word >> 8 & low_bytes);
+    }
+    return sums * pairs >> 48;
+}
+
 static struct span find_span(const struct annex *annex, unsigned bucket)
 {
     struct span span = {0, 0};
     if (!annex->crowded) {
-        uint16_t start = 0; /* a loop of fixed length, which compilers turn into vector code */
-        for (uint8_t i = 0; i < ANNEX_BUCKETS; i++)
-            start = (uint16_t)(start + (annex->sizes[i] & -(i < (uint8_t)bucket)));
-        return (struct span){start, (size_t)start + annex->sizes[bucket]};
+        size_t start = sum_bytes(annex->sizes, bucket);
+        return (struct span){start, start + annex->sizes[bucket]};
     }
     for (unsigned i = 0; i <= bucket; i++) {
         uint32_t size = annex->sizes[i];
@@ -44,6 +58,9 @@ struct packed_notes annex_notes(const struct annex *annex, unsigned bucket)
 {
     if (!annex)
         return (struct packed_notes){NULL, 0};
+    /* Where the notes lie is not known until the sizes have come, but it is seldom further. */
+    for (size_t line = 1; line <= 3; line++)
+        __builtin_prefetch((const char *)annex + 64 * line);
     struct span span = find_span(annex, bucket);
     if (annex->sizes[bucket] == LONG)
         span.start += sizeof(uint32_t);

@@ -7,16 +7,21 @@
 
 /* The flags say which notes the bucket has, so that few operations need to fetch them. */
 enum {
-    BUCKET_BACKYARD_CLASSES = 16, /* bit q % 16: the backyard may hold quotient q */
+    BUCKET_BACKYARD_CLASSES = 16, /* bit r % 16: the backyard may hold remainder r */
     BUCKET_EXTENDED = 1 << 16,
     BUCKET_HAUNTED = 1 << 17, /* it has ghosts */
     BUCKET_FLAGS = (1 << 18) - 1,
     /* Bit 18 is always zero, so that quotient 0 follows a zero as every other does. */
 };
 
-static inline uint64_t bucket_backyard_flag(unsigned quotient)
+static inline uint64_t bucket_backyard_flag(struct baseline baseline)
 {
-    return UINT64_C(1) << quotient % BUCKET_BACKYARD_CLASSES;
+    return UINT64_C(1) << baseline.remainder % BUCKET_BACKYARD_CLASSES;
+}
+
+static inline bool backyard_may_hold(const uint64_t *words, struct baseline baseline)
+{
+    return words[0] >> baseline.remainder % BUCKET_BACKYARD_CLASSES & 1;
 }
 
 /* The slots of one quotient. */

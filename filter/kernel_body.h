@@ -22,12 +22,13 @@ KERNEL static inline bool kernel_suspects(const struct geometry *geometry, const
                                           struct run run, struct baseline baseline)
 {
     return (kernel_signature(geometry, words, run, baseline.remainder) |
-            (words[0] & bucket_backyard_flag(baseline.quotient)) | (run.size > geometry->lanes));
+            backyard_may_hold(words, baseline) | (run.size > geometry->lanes));
 }
 
 KERNEL static bool kernel_denies(const struct geometry *geometry, const uint64_t *words,
                                  struct baseline baseline)
 {
+    __builtin_prefetch(words + geometry->words - 1); /* the signatures, while the counts come */
     struct run run = bucket_short_run(words, baseline.quotient, kernel_select);
     return !kernel_suspects(geometry, words, run, baseline);
 }
@@ -43,18 +44,26 @@ KERNEL static bool kernel_try_add(const struct geometry *geometry, uint64_t *wor
     return true;
 }
 
-KERNEL static enum broom_answer kernel_lookup(const broom *filter, broom_id id)
+/* True if the id is certainly absent, by `denies` and a bucket that was not changing. */
+__attribute__((always_inline)) static inline bool
+kernel_glance(const broom *filter, broom_id id,
+              bool (*denies)(const struct geometry *, const uint64_t *, struct baseline))
 {
     RACY_READS_BEGIN();
     uint64_t ticket = seqlock_ticket(&filter->lock);
     const struct table *table = filter_table(filter, id.high);
     const uint64_t *words = table_bucket(table, table_index(table, id.high));
-    __builtin_prefetch(words + table->geometry.words - 1);
     bool denied = seqlock_intact(&filter->lock, ticket) &&
-                  kernel_denies(&table->geometry, words, table_baseline(table, id)) &&
+                  denies(&table->geometry, words, table_baseline(table, id)) &&
                   seqlock_intact(&filter->lock, ticket);
     RACY_READS_END();
-    return __builtin_expect(denied, true) ? BROOM_ABSENT : lookup_closely(filter, id);
+    return denied;
+}
+
+KERNEL __attribute__((noinline)) static enum broom_answer kernel_lookup(const broom *filter,
+                                                                        broom_id id)
+{
+    return kernel_glance(filter, id, kernel_denies) ? BROOM_ABSENT : lookup_closely(filter, id);
 }
 
 KERNEL static void kernel_lookup_many(const broom *filter, const broom_id *ids, size_t count,
@@ -65,13 +74,14 @@ KERNEL static void kernel_lookup_many(const broom *filter, const broom_id *ids, 
     for (size_t i = 0; i < count; i++) {
         if (i + PREFETCH_DISTANCE < count)
             filter_prefetch(filter, ids[i + PREFETCH_DISTANCE].high);
-        answers[i] = kernel_lookup(filter, ids[i]);
+        answers[i] = kernel_glance(filter, ids[i], kernel_denies) ? BROOM_ABSENT
+                                                                  : lookup_closely(filter, ids[i]);
     }
 }
 
-#define KERNEL_NAMED(name)                                                                         \
+#define KERNEL_WITH(name, lookup)                                                                  \
     {                                                                                              \
-        name, kernel_lookup, kernel_lookup_many, kernel_run, kernel_denies, kernel_try_add         \
+        name, lookup, kernel_lookup_many, kernel_run, kernel_denies, kernel_try_add                \
     }
 
 #endif

@@ -8,6 +8,6 @@
 
 const struct kernel *kernel_portable(void)
 {
-    static const struct kernel kernel = KERNEL_NAMED("portable");
+    static const struct kernel kernel = KERNEL_WITH("portable", kernel_lookup);
     return &kernel;
 }

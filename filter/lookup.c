@@ -66,7 +66,7 @@ static bool try_lookup(const broom *filter, broom_id id, enum broom_answer *answ
     bool found =
         bucket_find(&view.table.geometry, view.words, run.first, end, baseline.remainder) < end;
 
-    if (view.words[0] & (found ? BUCKET_EXTENDED : bucket_backyard_flag(baseline.quotient))) {
+    if (view.words[0] & (found ? BUCKET_EXTENDED : bucket_backyard_flag(baseline))) {
         pthread_mutex_t *stripe = filter_stripe(filter, view.index);
         pthread_mutex_lock(stripe);
         intact = seqlock_intact(&filter->lock, ticket);

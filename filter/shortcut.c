@@ -34,7 +34,7 @@ static bool add_to_backyard(broom *filter, const struct table *table, size_t ind
     if (survey->notes.size > 0)
         memcpy(bytes, survey->notes.bytes, survey->notes.size);
     memcpy(words, table_bucket(table, index), table_offset(table, 1));
-    words[0] |= bucket_backyard_flag(note.baseline.quotient);
+    words[0] |= bucket_backyard_flag(note.baseline);
     if (!bucket_publish(filter, table, index, words,
                         notes_append(bytes, survey->end, &table->geometry, note)))
         return false;
