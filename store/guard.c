@@ -6,6 +6,8 @@ enum {
     SWEEP_BUCKETS = 8, /* moved in one hold of the lock */
     CHANGES_A_HOLD = 2048,
     PREFETCH_DISTANCE = 8,
+    KEYS_AN_ADAPTATION = 4096,
+    ADAPTATIONS_A_WAKE = 256,
 };
 
 /* One call of the filter, which may take several tries. */
@@ -136,6 +138,7 @@ static bool try_again(struct loan *loan, enum broom_status status)
 
 static void unlock_and_wake(struct guard *guard)
 {
+    guard->adaptations_unswept = 0;
     bool due = guard->filter && broom_sweep_due(guard->filter) != BROOM_SWEEP_IDLE;
     pthread_mutex_unlock(&guard->lock);
     if (due)
@@ -152,7 +155,13 @@ bool guard_adapt(struct store_txn *txn, broom_id id)
     do
         status = broom_adapt(guard->filter, id, &loan.remote);
     while (try_again(&loan, status));
-    unlock_and_wake(guard);
+
+    /* Waking the sweeper costs more than a bucket does, so a large filter saves some up. */
+    uint64_t batch = atomic_load(&txn->store->keys) / KEYS_AN_ADAPTATION;
+    if (++guard->adaptations_unswept > (batch < ADAPTATIONS_A_WAKE ? batch : ADAPTATIONS_A_WAKE))
+        unlock_and_wake(guard);
+    else
+        pthread_mutex_unlock(&guard->lock);
     return status != BROOM_EMEMBER;
 }
 

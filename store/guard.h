@@ -27,9 +27,10 @@ struct guard {
     pthread_mutex_t lock;
     atomic_uint waiting, admitted; /* threads that found the lock taken: now, and so far */
     pthread_cond_t sweep_wanted;
-    uint64_t settled;              /* under the lock, as are the next two */
+    uint64_t settled;              /* under the lock, as are the next three */
     const struct changes *pending; /* sorted; its version is settled + 1 */
     unsigned verified_ranges;      /* of the seal, from the first on */
+    unsigned adaptations_unswept;
 
     /* A bit for each id in `pending`, which spares other lookups the lock. */
     _Atomic uint64_t pending_hints[GUARD_HINT_WORDS];
