@@ -59,10 +59,11 @@ void arena_empty(struct arena *arena)
 
 void arena_destroy(struct arena *arena)
 {
-    while (arena->base) {
-        struct arena *outgrown = arena->outgrown;
-        munmap(arena->base, arena->size);
-        *arena = *outgrown;
-        free(outgrown);
+    for (struct arena *at = arena, *outgrown; at; at = outgrown) {
+        outgrown = at->outgrown;
+        if (at->base)
+            munmap(at->base, at->size);
+        if (at != arena)
+            free(at);
     }
 }

@@ -12,7 +12,7 @@ lint: ## run clang-format, clang-tidy, shellcheck, flake8 and mypy
 	@echo clang-format; clang-format --dry-run --Werror $(LINT_C) $(call LINT_FILES,*.h)
 	shellcheck $(LINT_SHELL)
 	$(PYTHON) -m flake8
-	$(PYTHON) -m mypy --strict --ignore-missing-imports --cache-dir $(BUILD)/mypy $(LINT_TYPED)
+	$(PYTHON) -m mypy --strict --disable-error-code import --cache-dir $(BUILD)/mypy $(LINT_TYPED)
 	@echo clang-tidy; printf '%s\n' $(LINT_C) | xargs -P $(JOBS) -I {} \
 		clang-tidy --quiet {} -- $(ALL_CPPFLAGS) -Ifilter -std=c11 $(WARNINGS) -fno-caret-diagnostics
 
