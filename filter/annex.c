@@ -58,9 +58,7 @@ struct packed_notes annex_notes(const struct annex *annex, unsigned bucket)
 {
     if (!annex)
         return (struct packed_notes){NULL, 0};
-    /* Where the notes lie is not known until the sizes have come, but it is seldom further. */
-    for (size_t line = 1; line <= 3; line++)
-        __builtin_prefetch((const char *)annex + 64 * line);
+    annex_prefetch(annex);
     struct span span = find_span(annex, bucket);
     if (annex->sizes[bucket] == LONG)
         span.start += sizeof(uint32_t);

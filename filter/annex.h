@@ -9,6 +9,13 @@
 
 struct annex;
 
+/* Where a bucket's notes lie is not known until the annex's head has come, but seldom further. */
+__attribute__((always_inline)) static inline void annex_prefetch(const struct annex *annex)
+{
+    for (size_t line = 0; annex && line < 4; line++)
+        __builtin_prefetch((const char *)annex + 64 * line);
+}
+
 struct packed_notes annex_notes(const struct annex *annex, unsigned bucket);
 
 /* Makes a copy in which `bucket` has other notes, to be freed with free(). Returns false if memory

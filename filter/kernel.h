@@ -27,5 +27,6 @@ const struct kernel *kernel_avx2(void);
 
 /* The rest of Lookup, for the few ids that a glance does not deny. */
 enum broom_answer lookup_closely(const broom *filter, broom_id id);
+void lookup_prefetch_notes(const broom *filter, uint64_t high);
 
 #endif

@@ -66,17 +66,26 @@ KERNEL __attribute__((noinline)) static enum broom_answer kernel_lookup(const br
     return kernel_glance(filter, id, kernel_denies) ? BROOM_ABSENT : lookup_closely(filter, id);
 }
 
+/* An id that a glance does not deny is put off until the next such one, while its notes come. */
 KERNEL static void kernel_lookup_many(const broom *filter, const broom_id *ids, size_t count,
                                       enum broom_answer *answers)
 {
+    size_t waiting = count;
     for (size_t i = 0; i < count && i < PREFETCH_DISTANCE; i++)
         filter_prefetch(filter, ids[i].high);
     for (size_t i = 0; i < count; i++) {
         if (i + PREFETCH_DISTANCE < count)
             filter_prefetch(filter, ids[i + PREFETCH_DISTANCE].high);
-        answers[i] = kernel_glance(filter, ids[i], kernel_denies) ? BROOM_ABSENT
-                                                                  : lookup_closely(filter, ids[i]);
+        answers[i] = BROOM_ABSENT;
+        if (__builtin_expect(kernel_glance(filter, ids[i], kernel_denies), true))
+            continue;
+        lookup_prefetch_notes(filter, ids[i].high);
+        if (waiting < count)
+            answers[waiting] = lookup_closely(filter, ids[waiting]);
+        waiting = i;
     }
+    if (waiting < count)
+        answers[waiting] = lookup_closely(filter, ids[waiting]);
 }
 
 #define KERNEL_WITH(name, lookup)                                                                  \

@@ -86,6 +86,22 @@ enum broom_answer lookup_closely(const broom *filter, broom_id id)
     return answer;
 }
 
+void lookup_prefetch_notes(const broom *filter, uint64_t high)
+{
+    uint64_t ticket = seqlock_ticket(&filter->lock);
+    RACY_READS_BEGIN();
+    const struct table *table = filter_table(filter, high);
+    struct annex **annexes = table->annexes;
+    size_t index = table_index(table, high);
+    RACY_READS_END();
+
+    pthread_mutex_t *stripe = filter_stripe(filter, index);
+    pthread_mutex_lock(stripe);
+    if (annexes && seqlock_intact(&filter->lock, ticket))
+        annex_prefetch(annexes[index / ANNEX_BUCKETS]);
+    pthread_mutex_unlock(stripe);
+}
+
 enum broom_answer broom_lookup(const broom *filter, broom_id id)
 {
     return filter->kernel->lookup(filter, id);
