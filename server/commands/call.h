@@ -25,6 +25,17 @@ static inline bool call_lookup(struct call *call, size_t index, struct store_rec
     return store_get(call->txn, call_bytes(call, index), record);
 }
 
+/* For a command that looks up every argument in turn: call it before each. If the command stops
+ * early it must drop the hints, as their bytes may be gone by the next request. */
+static inline void call_look_ahead(struct call *call, size_t index)
+{
+    if (call->argc == 2 || index % STORE_HINTS != 1)
+        return;
+    store_hints_drop(call->txn);
+    for (size_t i = index; i < index + STORE_HINTS && i < call->argc; i++)
+        store_hint(call->txn, call_bytes(call, i));
+}
+
 static inline bool call_exists(struct call *call, size_t index)
 {
     struct store_record record;

@@ -5,16 +5,20 @@
 void command_exists(struct call *call)
 {
     int64_t found = 0;
-    for (size_t i = 1; i < call->argc; i++)
+    for (size_t i = 1; i < call->argc; i++) {
+        call_look_ahead(call, i);
         found += call_exists(call, i);
+    }
     reply_integer(call->reply, found);
 }
 
 void command_del(struct call *call)
 {
     int64_t deleted = 0;
-    for (size_t i = 1; i < call->argc; i++)
+    for (size_t i = 1; i < call->argc; i++) {
+        call_look_ahead(call, i);
         deleted += store_delete(call->txn, call_bytes(call, i));
+    }
     reply_integer(call->reply, deleted);
 }
 

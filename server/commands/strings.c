@@ -135,8 +135,12 @@ void command_mget(struct call *call)
 {
     struct store_record record;
     reply_array(call->reply, call->argc - 1);
-    for (size_t i = 1; i < call->argc && !call->reply->buffer.failed; i++)
+    for (size_t i = 1; i < call->argc && !call->reply->buffer.failed; i++) {
+        call_look_ahead(call, i);
         call_reply_value(call, i, &record);
+    }
+    if (call->reply->buffer.failed)
+        store_hints_drop(call->txn);
 }
 
 void command_getdel(struct call *call)
