@@ -21,10 +21,10 @@ def server(rig: Rig, samples: Samples) -> None:
         peers: dict[str, Server] = {"broomd": default, "one_thread": single, "redis": redis}
         default.warm()
         single.warm()
-        for _ in rig.repeats:
+        for _ in [*rig.repeats] * 3:  # many short turns, as these ratios are close to 1
             for load, options in loads.items():
                 for name, peer in peers.items():
-                    samples.add(f"{load}/{name}", peer.load(seconds=rig.seconds(1.5), **options))
+                    samples.add(f"{load}/{name}", peer.load(seconds=rig.seconds(0.8), **options))
 
 
 def writes(rig: Rig, samples: Samples) -> None:

@@ -41,8 +41,9 @@ def filter_targets(rows: Rows) -> Iterator[Target]:
 
 
 def miss_targets(rows: Rows) -> Iterator[Target]:
-    yield Target("Miss in process: speed against RocksDB",
-                 rows["rocksdb"]["miss_ns"] / rows["broomd"]["miss_ns"], least=5)
+    for how, ours in (("one at a time", "broomd"), ("in batches", "broomd_hinted")):
+        yield Target(f"Miss in process, {how}: speed against RocksDB",
+                     rows["rocksdb"]["miss_ns"] / rows[ours]["miss_ns"], least=5)
 
 
 def server_targets(rows: Rows) -> Iterator[Target]:
