@@ -10,6 +10,7 @@
 #include "store/bytes.h"
 #include "store/damage.h"
 #include "store/directory.h"
+#include "store/order.h"
 
 enum {
     TABLES = 4,
@@ -55,10 +56,16 @@ static int open_environment(struct database *database, const char *path, uint64_
     return MDB_SUCCESS;
 }
 
+static int open_table(MDB_txn *txn, const char *name, unsigned flags, MDB_dbi *table)
+{
+    int result = mdb_dbi_open(txn, name, flags, table);
+    return result ? result : mdb_set_compare(txn, *table, order_compare);
+}
+
 static int open_derived_tables(struct database *database, MDB_txn *txn, unsigned flags)
 {
-    int result = mdb_dbi_open(txn, "R", flags, &database->remote);
-    return result ? result : mdb_dbi_open(txn, "expiry", flags, &database->expiry);
+    int result = open_table(txn, "R", flags, &database->remote);
+    return result ? result : open_table(txn, "expiry", flags, &database->expiry);
 }
 
 static int read_meta(const struct database *database, MDB_txn *txn, const char *name, void *out,
@@ -110,7 +117,7 @@ static bool recognize(struct database *database, MDB_txn *txn, struct store_erro
 
     result = read_meta(database, txn, "secret", database->secret, sizeof database->secret);
     if (result == MDB_SUCCESS)
-        result = mdb_dbi_open(txn, "D", 0, &database->dictionary);
+        result = open_table(txn, "D", 0, &database->dictionary);
     return result == MDB_SUCCESS || explain(database, result, error);
 }
 
@@ -229,7 +236,7 @@ static int create_tables(struct database *draft, MDB_txn *txn)
     bytes_store(format, sizeof format, DATABASE_FORMAT);
     int result = mdb_dbi_open(txn, "meta", MDB_CREATE, &draft->meta);
     if (result == MDB_SUCCESS)
-        result = mdb_dbi_open(txn, "D", MDB_CREATE, &draft->dictionary);
+        result = open_table(txn, "D", MDB_CREATE, &draft->dictionary);
     if (result == MDB_SUCCESS)
         result = open_derived_tables(draft, txn, MDB_CREATE);
     if (result == MDB_SUCCESS)
