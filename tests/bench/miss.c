@@ -24,7 +24,20 @@ struct options {
     uint64_t keys, lookups, rounds;
 };
 
-/* Round 0 is not timed: it fills the caches and the page tables. */
+/* Reads enough keys to map nearly every page, which the rare false positives would be slow to do.
+ */
+static void read_members(const struct options *options, batch_lookup *lookup, void *context)
+{
+    char keys[BATCH][KEY_SIZE];
+    for (uint64_t read = 0; read == 0 || read < options->keys / 16; read += BATCH) {
+        for (uint64_t i = 0; i < BATCH; i++)
+            key_text(options->keys - 1 - read - i, keys[i]);
+        if (lookup(context, *(key_batch *)keys) != BATCH)
+            errx(1, "%s does not hold the data set", options->directory);
+    }
+}
+
+/* Round 0 is not timed: it fills the caches. */
 static void measure(const struct options *options, const char *name, batch_lookup *lookup,
                     void *context)
 {
@@ -32,11 +45,7 @@ static void measure(const struct options *options, const char *name, batch_looku
     uint64_t batches = options->lookups / BATCH, count = batches * BATCH;
     char *keys = pages_allocate(count * KEY_SIZE, false);
 
-    for (uint64_t i = 0; i < BATCH; i++)
-        key_text(options->keys - 1 - i, keys + i * KEY_SIZE);
-    if (lookup(context, *(key_batch *)keys) != BATCH)
-        errx(1, "%s does not hold the data set", options->directory);
-
+    read_members(options, lookup, context);
     for (uint64_t round = 0; round <= options->rounds; round++, stream++) {
         for (uint64_t i = 0; i < count; i++)
             key_text(key_stream(stream) + i, keys + i * KEY_SIZE);
