@@ -85,7 +85,7 @@ def workloads(rig: Rig, samples: Samples) -> None:
                 samples.add(f"{load}/{mode}", {"cold_pages_read": after["pages_read"]})
 
 
-def probe(daemon: Broomd, beside: Callable[[], object], **options: object) -> Figures:
+def probe(daemon: Server, beside: Callable[[], object], **options: object) -> Figures:
     """Times scheduled misses, and calls `beside` again and again meanwhile."""
     with ThreadPoolExecutor(1) as pool:
         run = pool.submit(daemon.load, clients=20, pipeline=1, rate=10e3, **options)
@@ -97,7 +97,7 @@ def probe(daemon: Broomd, beside: Callable[[], object], **options: object) -> Fi
 def latency(rig: Rig, samples: Samples) -> None:
     keys, seconds = rig.size(4e6), rig.seconds(2)
     others: Options = {"pipeline": 1, "seconds": 1.1 * seconds}
-    with Broomd(rig, keys, rig.dataset_copy(keys)) as daemon:
+    with Broomd(rig, keys, rig.dataset_copy(keys)) as daemon, Redis(rig, keys) as redis:
         def cold_hits() -> None:
             # So few that most are the first to read their page, and that they leave CPU to spare.
             daemon.load(hits=1, rate=2e3, **others)
@@ -109,6 +109,7 @@ def latency(rig: Rig, samples: Samples) -> None:
         }
         daemon.warm()
         for _ in rig.repeats:
+            samples.add("redis", probe(redis, warm_cases["idle"], seconds=seconds))
             for name, beside in warm_cases.items():
                 samples.add(name, probe(daemon, beside, seconds=seconds))
         for _ in rig.repeats:

@@ -155,13 +155,13 @@ def workloads_table(rows: Rows) -> Table:
 
 
 def latency_table(rows: Rows) -> Table:
-    cases = {"idle": "Idle", "cold": "Beside cold hits",
+    cases = {"redis": "Idle redis-server", "idle": "Idle", "cold": "Beside cold hits",
              "cold_filtered": "Beside cold hits, no false positives",
              "writes": "Beside durable writes", "resize": "During resizes"}
     return [["Misses", "p50, µs", "p99, µs", "p99.9, µs", "Major faults a second",
              "Commits a second", "Phases a second"]] + [
         [label, *cells(rows[name], "p50_us", "p99_us", "p999_us"),
-         *(number(rows[name][count] * rows[name]["per_second"])
+         *(number(rows[name].get(count, 0) * rows[name]["per_second"])
            for count in ("major_faults", "commits", "phase"))]
         for name, label in cases.items()
     ]
