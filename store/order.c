@@ -1,9 +1,7 @@
-/* A binary search in a page that is not in the cache waits for memory six times or so, one wait
- * after another. Asking for the whole page at the first comparison makes those waits overlap. */
 #include "store/order.h"
 
 #include "store/bytes.h"
-#include <stdint.h>
+#include "store/database.h"
 
 enum {
     CACHE_LINE = 64,
@@ -11,8 +9,26 @@ enum {
     PAGES_REMEMBERED = 1024,
 };
 
-/* Branch pages and hot leaves are in the cache already, and asking for them would only take time.
- */
+static int sign(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
+int order_bytes(struct store_bytes a, struct store_bytes b)
+{
+    size_t common = a.size < b.size ? a.size : b.size;
+    if (common >= sizeof(uint64_t)) { /* most keys differ this early, which saves a call */
+        uint64_t left = bytes_load(a.data, sizeof left), right = bytes_load(b.data, sizeof right);
+        if (left != right)
+            return sign(left, right);
+    }
+    int order = memcmp(a.data, b.data, common);
+    return order ? order : sign(a.size, b.size);
+}
+
+/* A binary search in a page that is not in the cache waits for memory six times or so, one wait
+ * after another. Asking for the whole page at the first comparison makes those waits overlap.
+ * Branch pages and hot leaves are in the cache already, so recent pages are skipped. */
 static void prefetch_page(const char *inside)
 {
     static _Thread_local uint32_t recent[PAGES_REMEMBERED];
@@ -25,21 +41,8 @@ static void prefetch_page(const char *inside)
         __builtin_prefetch(page + at);
 }
 
-static int sign(uint64_t a, uint64_t b)
-{
-    return (a > b) - (a < b);
-}
-
 int order_compare(const MDB_val *wanted, const MDB_val *stored)
 {
     prefetch_page(stored->mv_data);
-    size_t common = wanted->mv_size < stored->mv_size ? wanted->mv_size : stored->mv_size;
-    if (common >= sizeof(uint64_t)) { /* most keys differ this early, which saves a call */
-        uint64_t ours = bytes_load(wanted->mv_data, sizeof ours);
-        uint64_t theirs = bytes_load(stored->mv_data, sizeof theirs);
-        if (ours != theirs)
-            return sign(ours, theirs);
-    }
-    int order = memcmp(wanted->mv_data, stored->mv_data, common);
-    return order ? order : sign(wanted->mv_size, stored->mv_size);
+    return order_bytes(database_bytes(*wanted), database_bytes(*stored));
 }

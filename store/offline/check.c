@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "store/offline/snapshot.h"
-#include "store/offline/sorter.h"
+#include "store/order.h"
 
 struct check {
     const struct task *task;
@@ -39,7 +39,7 @@ static bool has_entry(const struct check *check, MDB_dbi table, struct store_byt
 {
     MDB_val name = database_val(key.data, key.size), value;
     return mdb_get(check->snapshot.txn, table, &name, &value) == 0 &&
-           sorter_order(database_bytes(value), expected) == 0;
+           order_bytes(database_bytes(value), expected) == 0;
 }
 
 static void check_record(struct check *check)
@@ -102,7 +102,7 @@ static bool take_census(const struct check *check, MDB_dbi table, size_t key_siz
     struct store_bytes last = {"", 0};
     int result;
     while ((result = mdb_cursor_get(cursor, &key, &value, MDB_NEXT)) == 0 &&
-           key.mv_size == key_size && sorter_order(last, database_bytes(key)) < 0) {
+           key.mv_size == key_size && order_bytes(last, database_bytes(key)) < 0) {
         last = database_bytes(key);
         census->entries++;
         if (table == check->snapshot.database.remote)

@@ -8,6 +8,7 @@
 #include "store/directory.h"
 #include "store/offline/builder.h"
 #include "store/offline/snapshot.h"
+#include "store/order.h"
 
 enum {
     IMPORT_SORT_MEMORY = 64 << 20,
@@ -71,7 +72,7 @@ static bool merge(struct rewrite *rewrite, struct builder *builder, struct store
     const struct store_bytes *old = &rewrite->old_entry.key, *added = &rewrite->addition.key;
     bool ok = next_old(rewrite, error) && next_addition(rewrite, error);
     while (ok && (old->data || added->data)) {
-        int order = !added->data ? -1 : !old->data ? 1 : sorter_order(*old, *added);
+        int order = !added->data ? -1 : !old->data ? 1 : order_bytes(*old, *added);
         ok = order < 0 ? builder_add(builder, rewrite->old_entry, &rewrite->old->record, error)
                        : write_addition(rewrite, builder, error) && next_addition(rewrite, error);
         if (ok && order <= 0)

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "store/order.h"
+
 /* O_TMPFILE would do, but not every file system has it. */
 static int open_unnamed(const char *directory)
 {
@@ -102,7 +104,7 @@ bool run_merge_next(struct run *runs, size_t count, struct run_space *space,
     for (struct run *run = runs; run < runs + count; run++) {
         if (run->ended)
             continue;
-        int order = least ? sorter_order(key_of(run), key_of(least)) : -1;
+        int order = least ? order_bytes(key_of(run), key_of(least)) : -1;
         if (order == 0 && !take_entry(least, space, entry)) /* overwritten, so dropped */
             return false;
         if (order <= 0)

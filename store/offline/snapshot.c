@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "store/offline/sorter.h"
+#include "store/order.h"
 
 bool snapshot_fail(const struct snapshot *snapshot, int result, struct store_error *error)
 {
@@ -64,7 +64,7 @@ void snapshot_rewind(struct snapshot *snapshot)
 /* A damaged page can list one sound record in place of another, which leaves the count right. */
 static bool keep_order(struct snapshot *snapshot, struct store_error *error)
 {
-    if (snapshot->last_sound.size > 0 && sorter_order(snapshot->last_sound, snapshot->name) >= 0)
+    if (snapshot->last_sound.size > 0 && order_bytes(snapshot->last_sound, snapshot->name) >= 0)
         return store_fail(error,
                           "%s has damaged pages: its records are out of order; restore it from a "
                           "backup",

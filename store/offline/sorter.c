@@ -10,6 +10,7 @@
 #include <sys/param.h>
 
 #include "store/offline/run.h"
+#include "store/order.h"
 
 enum {
     FAN_IN = 16,
@@ -36,12 +37,6 @@ struct sorter {
     size_t run_count;
     struct run_space space;
 };
-
-int sorter_order(struct store_bytes a, struct store_bytes b)
-{
-    int order = memcmp(a.data, b.data, MIN(a.size, b.size));
-    return order ? order : (a.size > b.size) - (a.size < b.size);
-}
 
 struct sorter *sorter_create(const char *directory, size_t memory)
 {
@@ -79,7 +74,7 @@ static int key_order(const struct slot *a, const struct slot *b)
 {
     if (a->rank != b->rank)
         return a->rank < b->rank ? -1 : 1;
-    return sorter_order(entry_of(a).key, entry_of(b).key);
+    return order_bytes(entry_of(a).key, entry_of(b).key);
 }
 
 static int key_then_age_order(const void *left, const void *right)

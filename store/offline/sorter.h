@@ -30,7 +30,4 @@ bool sorter_finish(struct sorter *sorter, struct store_error *error);
  */
 bool sorter_next(struct sorter *sorter, struct sorter_entry *entry, struct store_error *error);
 
-/* Compares as LMDB does. */
-int sorter_order(struct store_bytes a, struct store_bytes b);
-
 #endif

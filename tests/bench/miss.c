@@ -24,8 +24,7 @@ struct options {
     uint64_t keys, lookups, rounds;
 };
 
-/* Reads enough keys to map nearly every page, which the rare false positives would be slow to do.
- */
+/* Reads enough keys to map nearly every page: the rare false positives would be slow to. */
 static void read_members(const struct options *options, batch_lookup *lookup, void *context)
 {
     char keys[BATCH][KEY_SIZE];
