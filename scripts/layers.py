@@ -20,20 +20,28 @@ LAYERS = [
     "server/config/**",
     "protocol/**",
     "store/offline/**",
+    "store/replica/*.c",
     "store/engine/**",
     "store/journal/**",
-    "store/tables/**",
+    "store/memtable/**",
+    "store/levels/**",
+    "store/lmdb/**",
+    "store/base/**",
+    "store/replica/*.h",
     "store/*",
     "filter/**",
 ]
 
 # Headers that only some files may include. The first pattern that fits decides.
 PRIVATE = {
-    "lmdb.h": ["store/tables/**"],
-    "store/tables/binding.h": ["store/tables/**"],
-    "store/tables/**": ["store/**", "server/tools/**"],
+    "lmdb.h": ["store/lmdb/**"],
+    "store/lmdb/binding.h": ["store/lmdb/**"],
+    "store/lmdb/directory.h": ["store/**", "server/**"],
+    "store/lmdb/**": ["store/**"],
+    "store/levels/**": ["store/**"],
+    "store/memtable/**": ["store/**"],
     "store/journal/**": ["store/**"],
-    "store/engine/**": ["store/engine/**"],
+    "store/engine/**": ["store/engine/**", "store/replica/**"],
     "filter/broom.h": ["**"],
     "filter/**": ["filter/**"],
 }

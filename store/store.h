@@ -44,7 +44,7 @@ struct store_options {
     const char *directory;
     enum store_filter filter;
     bool nosync;
-    bool replica;     /* begin by refusing writes with STORE_EREADONLY: see store/replication.h */
+    bool replica; /* begin by refusing writes with STORE_EREADONLY: see store/replica/replica.h */
     unsigned readers; /* how many times store_reader_create() will be called */
     struct store_tuning tuning;
     void (*report)(enum store_event event, const char *text); /* called from any thread */

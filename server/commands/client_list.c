@@ -4,7 +4,7 @@
 
 #include "server/commands/call.h"
 #include "server/monitor/clients.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     CHOSEN_IDS_MAX = 256, /* each is compared with each client while the register is locked */

@@ -11,7 +11,7 @@
 #include "server/config/version.h"
 #include "server/monitor/clients.h"
 #include "server/monitor/stats.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     SECONDS_PER_DAY = 24 * 60 * 60,

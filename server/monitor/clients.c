@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 void clients_init(struct clients *clients)
 {

@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     MESSAGE_MAX = 2048,

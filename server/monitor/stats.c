@@ -4,7 +4,7 @@
 
 #include "server/config/live.h"
 #include "server/monitor/clients.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define STORE_COUNTER(name, help) {#name, help, STAT_COUNTER, offsetof(struct stats, store.name)},
 #define STORE_GAUGE(name, help) {#name, help, STAT_GAUGE, offsetof(struct stats, store.name)},

@@ -6,7 +6,7 @@
 #include "server/net/linger.h"
 #include "server/net/transfer.h"
 #include "server/session/run.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     TURN_REQUESTS = 1024, /* after so many, the loop's other clients get their turn */

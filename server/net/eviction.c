@@ -4,7 +4,7 @@
 #include "server/monitor/stats.h"
 #include "server/net/driver.h"
 #include "server/net/transfer.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 /* How long a client may sit on memory that others need. */
 #define STALL_TIME SECOND

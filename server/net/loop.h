@@ -8,7 +8,7 @@
 
 #include "protocol/buffer.h"
 #include "server/commands/services.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 /* How often a loop looks at the connections that are waiting for something. */
 #define LOOP_TICK (100 * MILLISECOND)

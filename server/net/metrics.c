@@ -16,7 +16,7 @@
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
 #include "server/net/socket.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     SEATS = 16,

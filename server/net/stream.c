@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "server/net/socket.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define TIMED_OUT "timed out"
 #define CLOSED "the other side closed the connection"

@@ -9,7 +9,7 @@
 #include "server/net/driver.h"
 #include "server/net/eviction.h"
 #include "server/net/socket.h"
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 /* How long clients get to take their last replies. */
 #define STOP_GRACE SECOND

@@ -8,7 +8,7 @@
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
 #include "server/replication/downlink.h"
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 /* While no client waits for the replicas, commits gather for this long and travel together. */
 #define GATHER_TIME (5 * MILLISECOND)

@@ -9,7 +9,7 @@
 
 #include "protocol/buffer.h"
 #include "server/config/endpoint.h"
-#include "store/replication.h"
+#include "store/replica/replica.h"
 
 #define INTRODUCTION_WORDS 8
 #define INTRODUCTION_ANY_HOST "-"

@@ -3,7 +3,7 @@
 #ifndef SERVER_REPLICATION_LAG_H
 #define SERVER_REPLICATION_LAG_H
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 /* Times are clock_monotonic()'s. */
 struct lag {

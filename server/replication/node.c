@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "server/monitor/log.h"
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 /* How long a promotion waits for a primary that goes on sending. */
 #define HANDOVER_TIME (10 * SECOND)

@@ -18,8 +18,8 @@
 
 #include "protocol/buffer.h"
 #include "protocol/slice.h"
-#include "store/clock.h"
-#include "store/replication.h"
+#include "store/base/clock.h"
+#include "store/replica/replica.h"
 
 #define PACKET_VERSION 1
 #define PACKET_HEADER_SIZE 40

@@ -4,7 +4,7 @@
 #include <sys/eventfd.h>
 #include <sys/param.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     READ_ROOM = 16 << 10,

@@ -6,7 +6,7 @@
 #include "server/replication/follower.h"
 #include "server/replication/peer.h"
 #include "server/replication/report.h"
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 /* How long a primary keeps a backlog after its last replica has gone. */
 #define BACKLOG_TIME (SECOND * 24 * 60 * 60)

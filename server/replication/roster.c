@@ -5,7 +5,7 @@
 
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 #define AWAITED_TIME SECOND
 

@@ -11,7 +11,7 @@
 #include "server/config/settings.h"
 #include "server/replication/lag.h"
 #include "server/session/parking.h"
-#include "store/replication.h"
+#include "store/replica/replica.h"
 
 #define ROSTER_MAX 256
 

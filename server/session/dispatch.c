@@ -6,7 +6,7 @@
 #include "server/commands/index.h"
 #include "server/monitor/log.h"
 #include "server/session/limits.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     QUOTED_MAX = 128, /* bytes of an unknown command's arguments that Redis quotes */

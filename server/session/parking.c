@@ -1,6 +1,6 @@
 #include "server/session/parking.h"
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 void parking_wake(struct parking_lot *lot)
 {

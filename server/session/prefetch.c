@@ -3,7 +3,7 @@
 #include "server/commands/index.h"
 #include "server/session/limits.h"
 #include "server/session/read_pool.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     REQUESTS_MAX = 256,

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/thread.h"
+#include "store/base/thread.h"
 
 /* One call of read_pool_probe(). Lives on its caller's stack; under the pool's lock. */
 struct errand {

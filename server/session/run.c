@@ -5,7 +5,7 @@
 #include "server/session/limits.h"
 #include "server/session/pending.h"
 #include "server/session/prefetch.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 enum {
     /* The writer goes further than REPLY_BACKLOG, since each pause there costs a sync. */

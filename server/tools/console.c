@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "protocol/slice.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define ERASE_LINE "\r\033[K"
 

@@ -5,7 +5,7 @@
 #include "server/tools/formats/writer.h"
 #include "server/tools/owner.h"
 #include "server/tools/tools.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 #include "store/offline/finder.h"
 
 /* What one command carries of a collection. */

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "store/tables/directory.h"
+#include "store/lmdb/directory.h"
 
 static bool is_root_visiting(const char *directory, struct stat *status)
 {

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "store/tables/draft.h"
-#include "store/tables/survey.h"
+#include "store/levels/open_check.h"
+#include "store/levels/temporary.h"
 
 #define EMPTY_MAP_SIZE (1 << 20)
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <sys/statvfs.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define COMPLAINT_INTERVAL (10 * SECOND)
 #define FOREIGN_WRITE "another program has written to it"

@@ -14,14 +14,14 @@
 
 #include <stdalign.h>
 
-#include "store/engine/head_cache.h"
+#include "store/base/thread.h"
+#include "store/engine/read/cold_detector.h"
+#include "store/engine/read/header_cache.h"
 #include "store/engine/timeline.h"
-#include "store/engine/warmth.h"
 #include "store/figures.h"
 #include "store/journal/journal.h"
+#include "store/levels/update.h"
 #include "store/store.h"
-#include "store/tables/update.h"
-#include "store/thread.h"
 
 /* How the merger is getting on, for those who wait for it: see room.h. */
 struct pace {

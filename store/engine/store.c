@@ -5,20 +5,20 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-#include "store/clock.h"
-#include "store/engine/group.h"
-#include "store/engine/guard.h"
-#include "store/engine/keeper.h"
-#include "store/engine/merger.h"
-#include "store/engine/reaper.h"
+#include "store/base/clock.h"
+#include "store/engine/background/compactor.h"
+#include "store/engine/background/gc.h"
+#include "store/engine/background/housekeeping.h"
+#include "store/engine/filter/sync.h"
+#include "store/engine/filter/thread.h"
 #include "store/engine/recovery.h"
-#include "store/engine/room.h"
-#include "store/engine/sweeper.h"
-#include "store/engine/watch.h"
-#include "store/engine/writer.h"
-#include "store/replication.h"
-#include "store/tables/map.h"
-#include "store/tables/read_ahead.h"
+#include "store/engine/write/group.h"
+#include "store/engine/write/space.h"
+#include "store/engine/write/watch.h"
+#include "store/engine/write/writer.h"
+#include "store/lmdb/map.h"
+#include "store/lmdb/read_ahead.h"
+#include "store/replica/replica.h"
 
 #define OWN_READERS 4      /* the writer, the sweeper, the reaper, and one for a moment's look */
 #define READ_AHEAD_USERS 3 /* the sweeper, the reaper and the merger */

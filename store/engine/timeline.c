@@ -2,7 +2,7 @@
 
 #include <sys/param.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 void timeline_init(struct timeline *timeline)
 {

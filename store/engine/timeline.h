@@ -11,7 +11,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "store/tables/checkpoint.h"
+#include "store/levels/checkpoint.h"
 
 #define TIMELINE_VERSIONS 256
 

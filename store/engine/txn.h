@@ -6,9 +6,9 @@
 #ifndef STORE_ENGINE_TXN_H
 #define STORE_ENGINE_TXN_H
 
-#include "store/engine/batch.h"
-#include "store/engine/probes.h"
-#include "store/engine/remote.h"
+#include "store/engine/filter/remote.h"
+#include "store/engine/read/probes.h"
+#include "store/engine/write/batch.h"
 
 #define MEMO_KEY_MAX 256
 

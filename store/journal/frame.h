@@ -6,7 +6,7 @@
 #ifndef STORE_JOURNAL_FRAME_H
 #define STORE_JOURNAL_FRAME_H
 
-#include "store/tables/checkpoint.h"
+#include "store/levels/checkpoint.h"
 
 #define FRAME_MAGIC "\xb7\x4a\x46\x32"
 

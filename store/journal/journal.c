@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "store/base/thread.h"
 #include "store/journal/tail.h"
-#include "store/tables/result.h"
-#include "store/thread.h"
+#include "store/lmdb/result.h"
 
 /* The locks are taken in the order in which they stand. */
 struct journal {

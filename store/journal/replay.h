@@ -4,7 +4,7 @@
 #define STORE_JOURNAL_REPLAY_H
 
 #include "store/journal/segment.h"
-#include "store/journal/write_buffer.h"
+#include "store/memtable/write_buffer.h"
 
 /* The last two are for a checkpoint that needs no journal. */
 enum segments_worth {

@@ -3,8 +3,8 @@
 #ifndef STORE_JOURNAL_SEGMENT_H
 #define STORE_JOURNAL_SEGMENT_H
 
-#include "store/tables/bytes.h"
-#include "store/tables/directory.h"
+#include "store/base/bytes.h"
+#include "store/lmdb/directory.h"
 
 #define SEGMENT_HEADER_SIZE 56
 

@@ -4,8 +4,8 @@
 #define STORE_JOURNAL_TAIL_H
 
 #include "store/journal/frame.h"
-#include "store/journal/memtables.h"
 #include "store/journal/segment.h"
+#include "store/memtable/memtables.h"
 
 #define TAIL_STAGING_SIZE ((size_t)256 << 10)
 

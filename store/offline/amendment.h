@@ -3,8 +3,8 @@
 #ifndef STORE_OFFLINE_AMENDMENT_H
 #define STORE_OFFLINE_AMENDMENT_H
 
-#include "store/tables/encoding.h"
-#include "store/tables/sorter.h"
+#include "store/base/encoding.h"
+#include "store/base/sorter.h"
 
 enum amendment_kind {
     /* Those that a revision applies. */

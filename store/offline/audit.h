@@ -3,8 +3,8 @@
 #ifndef STORE_OFFLINE_AUDIT_H
 #define STORE_OFFLINE_AUDIT_H
 
+#include "store/base/sorter.h"
 #include "store/offline/task.h"
-#include "store/tables/sorter.h"
 
 struct audit {
     /* The caller sets these, and leaves the rest zero. */

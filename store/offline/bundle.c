@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "store/tables/bytes.h"
+#include "store/base/bytes.h"
 
 enum {
     BUNDLE_SIZE = 256 << 10,

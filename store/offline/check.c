@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "store/levels/seal.h"
 #include "store/offline/audit.h"
 #include "store/offline/snapshot.h"
-#include "store/tables/seal.h"
 
 struct check {
     const struct task *task;

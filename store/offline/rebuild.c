@@ -1,7 +1,7 @@
 #include "store/offline/rebuild.h"
 
 #include "store/journal/segment.h"
-#include "store/tables/draft.h"
+#include "store/levels/temporary.h"
 
 bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *directory,
                   const struct secret *secret, struct store_error *error)

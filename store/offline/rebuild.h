@@ -3,8 +3,8 @@
 #ifndef STORE_OFFLINE_REBUILD_H
 #define STORE_OFFLINE_REBUILD_H
 
+#include "store/levels/builder.h"
 #include "store/offline/task.h"
-#include "store/tables/builder.h"
 
 /* What the result is to the data that it was made from, which decides what replicas make of it. */
 enum rebuild_kinship {

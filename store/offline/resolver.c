@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 #include "store/offline/amendment.h"
 #include "store/offline/bundle.h"
 #include "store/offline/members.h"

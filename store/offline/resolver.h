@@ -3,8 +3,8 @@
 #ifndef STORE_OFFLINE_RESOLVER_H
 #define STORE_OFFLINE_RESOLVER_H
 
+#include "store/base/sorter.h"
 #include "store/offline/snapshot.h"
-#include "store/tables/sorter.h"
 
 struct resolution {
     uint64_t repeated;     /* strings and members that the input had given before */

@@ -2,9 +2,9 @@
 #ifndef STORE_OFFLINE_REVISION_H
 #define STORE_OFFLINE_REVISION_H
 
+#include "store/base/sorter.h"
 #include "store/offline/rebuild.h"
 #include "store/offline/snapshot.h"
-#include "store/tables/sorter.h"
 
 struct revision {
     const struct task *task;

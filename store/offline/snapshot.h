@@ -3,10 +3,10 @@
 #ifndef STORE_OFFLINE_SNAPSHOT_H
 #define STORE_OFFLINE_SNAPSHOT_H
 
-#include "store/journal/view.h"
-#include "store/journal/write_buffer.h"
+#include "store/levels/open_check.h"
+#include "store/memtable/view.h"
+#include "store/memtable/write_buffer.h"
 #include "store/offline/task.h"
-#include "store/tables/survey.h"
 
 /* It must not be moved. More cursors may be opened on its view. */
 struct snapshot {

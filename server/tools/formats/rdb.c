@@ -6,7 +6,7 @@
 #include "server/tools/formats/resp.h"
 #include "server/tools/formats/unsupported.h"
 #include "server/tools/formats/words.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define NEWER_REMEDY "import an append-only file written with 'aof-use-rdb-preamble no'"
 

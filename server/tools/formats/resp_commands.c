@@ -4,7 +4,7 @@
 
 #include "server/tools/formats/unsupported.h"
 #include "server/tools/formats/words.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 struct time_unit {
     const char *option;

@@ -4,7 +4,7 @@
 
 #include "server/net/stream.h"
 #include "server/tools/console.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define DIAL_PATIENCE (10 * SECOND)
 #define PATIENCE (120 * SECOND) /* a daemon slows its writers while the disk is behind */

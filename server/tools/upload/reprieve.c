@@ -4,8 +4,8 @@
 #include <sodium.h>
 #include <stdio.h>
 
-#include "store/clock.h"
-#include "store/tables/sorter.h"
+#include "store/base/clock.h"
+#include "store/base/sorter.h"
 
 enum {
     REPRIEVE_MILLISECONDS = 24 * 60 * 60 * 1000,

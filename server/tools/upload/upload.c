@@ -5,7 +5,7 @@
 #include <stdio.h>
 
 #include "server/tools/console.h"
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 #define LEASE_MILLISECONDS "60000"
 #define RENEWAL_INTERVAL (5 * SECOND)

@@ -2,8 +2,8 @@
 #ifndef TESTS_BENCH_SUPPORT_BARE_H
 #define TESTS_BENCH_SUPPORT_BARE_H
 
-#include "store/tables/binding.h"
-#include "store/tables/survey.h"
+#include "store/levels/open_check.h"
+#include "store/lmdb/binding.h"
 #include "tests/bench/support/program.h"
 
 static inline void bare_open(struct database *database, const char *directory)

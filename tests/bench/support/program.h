@@ -8,7 +8,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#include "store/clock.h"
+#include "store/base/clock.h"
 
 /* One of the three pointers is set, and holds the default. Counts may end in k or M. */
 struct program_option {

@@ -113,7 +113,7 @@ def test_a_lock_file_in_use_by_another_lmdb_is_named(data):
     ((0, 9, 23), False), ((0, 9, 24), True), ((0, 9, 35), True), ((1, 0, 0), False)])
 def test_the_build_says_which_versions_of_lmdb_it_takes(version, taken):
     source = ("#include <lmdb.h>\n#undef MDB_VERSION_FULL\n"
-              f'#define MDB_VERSION_FULL MDB_VERINT{version}\n#include "store/tables/binding.h"\n')
+              f'#define MDB_VERSION_FULL MDB_VERINT{version}\n#include "store/lmdb/binding.h"\n')
     done = subprocess.run(["cc", "-fsyntax-only", "-I", ROOT, "-xc", "-"], input=source, text=True,
                           capture_output=True)
     assert (done.returncode == 0, "takes LMDB 0.9.24" not in done.stderr) == (taken, taken)

@@ -1,7 +1,7 @@
 /* Names and records. */
 #include "tests/unit/support/model.h"
 
-#include "store/tables/encoding.h"
+#include "store/base/encoding.h"
 
 #define BYTES(text) ((struct store_bytes){text, sizeof(text) - 1})
 

@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "store/journal/index.h"
+#include "store/memtable/index.h"
 
 enum {
     CAPACITY = 8 << 20,

@@ -12,10 +12,10 @@
 #include <cmocka.h>
 #include <lmdb.h>
 
-#include "store/engine/merge.h"
-#include "store/journal/write_buffer.h"
-#include "store/tables/draft.h"
-#include "store/tables/survey.h"
+#include "store/engine/background/flush.h"
+#include "store/levels/open_check.h"
+#include "store/levels/temporary.h"
+#include "store/memtable/write_buffer.h"
 #include "tests/unit/support/map.h"
 
 enum {

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "store/tables/order.h"
+#include "store/lmdb/order.h"
 
 enum {
     LONGEST = 18, /* past two words */

@@ -6,7 +6,7 @@
 
 #include <cmocka.h>
 
-#include "store/journal/rank_sort.h"
+#include "store/base/rank_sort.h"
 
 enum {
     COUNT_MAX = 20000

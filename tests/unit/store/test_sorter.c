@@ -9,7 +9,7 @@
 
 #include <cmocka.h>
 
-#include "store/tables/sorter.h"
+#include "store/base/sorter.h"
 
 enum {
     KEYS = 3000,

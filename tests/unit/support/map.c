@@ -7,8 +7,8 @@
 
 #include <cmocka.h>
 
-#include "store/engine/remote.h"
-#include "store/tables/seal.h"
+#include "store/engine/filter/remote.h"
+#include "store/levels/seal.h"
 
 enum {
     KEY_SIZE = 20

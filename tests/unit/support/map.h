@@ -2,7 +2,7 @@
 #ifndef TESTS_UNIT_SUPPORT_MAP_H
 #define TESTS_UNIT_SUPPORT_MAP_H
 
-#include "store/journal/view.h"
+#include "store/memtable/view.h"
 
 enum {
     MAP_KEYS = 400,

@@ -1,0 +1,80 @@
+/* Reading and writing what is stored. Numbers are big-endian, so that they sort as bytes. */
+#ifndef STORE_BASE_BYTES_H
+#define STORE_BASE_BYTES_H
+
+#include <endian.h>
+#include <string.h>
+
+#include "store/record.h"
+
+/* Reads a number of `size` bytes, from 1 to 8. */
+static inline uint64_t bytes_load(const char *in, size_t size)
+{
+    uint64_t big = 0;
+    memcpy(&big, in, size);
+    return be64toh(big) >> (64 - 8 * size);
+}
+
+/* The same, and moves *in past it. */
+static inline uint64_t bytes_read(const char **in, size_t size)
+{
+    *in += size;
+    return bytes_load(*in - size, size);
+}
+
+/* These return the place after what they wrote. */
+static inline char *bytes_store(char *out, size_t size, uint64_t value)
+{
+    uint64_t big = htobe64(value << (64 - 8 * size));
+    return mempcpy(out, &big, size);
+}
+
+static inline char *bytes_copy(char *out, struct store_bytes bytes)
+{
+    return bytes.size > 0 ? mempcpy(out, bytes.data, bytes.size) : out;
+}
+
+/* Splits `size` bytes off the front of `rest`, if it has them. */
+static inline bool bytes_take(struct store_bytes *rest, size_t size, struct store_bytes *part)
+{
+    if (rest->size < size)
+        return false;
+    *part = (struct store_bytes){rest->data, size};
+    *rest = (struct store_bytes){rest->data + size, rest->size - size};
+    return true;
+}
+
+static inline bool bytes_take_number(struct store_bytes *rest, size_t size, uint64_t *number)
+{
+    struct store_bytes part;
+    if (!bytes_take(rest, size, &part))
+        return false;
+    *number = bytes_load(part.data, size);
+    return true;
+}
+
+static inline bool bytes_start_with(struct store_bytes text, struct store_bytes prefix)
+{
+    return prefix.size == 0 ||
+           (text.size >= prefix.size && memcmp(text.data, prefix.data, prefix.size) == 0);
+}
+
+static inline bool bytes_equal(struct store_bytes a, struct store_bytes b)
+{
+    return a.size == b.size && bytes_start_with(a, b);
+}
+
+/* The order of keys in the tables, which is LMDB's default. */
+static inline int bytes_compare(struct store_bytes a, struct store_bytes b)
+{
+    size_t common = a.size < b.size ? a.size : b.size;
+    if (common >= sizeof(uint64_t)) { /* most keys differ this early, which saves a call */
+        uint64_t left = bytes_load(a.data, sizeof left), right = bytes_load(b.data, sizeof right);
+        if (left != right)
+            return left < right ? -1 : 1;
+    }
+    int order = common > 0 ? memcmp(a.data, b.data, common) : 0;
+    return order ? order : (a.size > b.size) - (a.size < b.size);
+}
+
+#endif

@@ -1,0 +1,221 @@
+#include "store/engine/background/compactor.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "store/base/clock.h"
+#include "store/engine/background/flush.h"
+#include "store/engine/write/space.h"
+
+#define IDLE_INTERVAL (100 * MILLISECOND)
+#define SETTLE_INTERVAL MILLISECOND
+#define RETRY_INTERVAL (200 * MILLISECOND)
+#define QUIET_TIME SECOND
+#define HURRY_TIME SECOND
+#define FILE_READ_PAUSE 4 /* times as long as the last took */
+#define AGE_MAX (60 * SECOND)
+
+/* A slice's sync holds up the journal's, so slices are small unless somebody waits for them. LMDB
+ * keeps the RAM of the largest. */
+#define SLICE_BYTES ((size_t)1 << 20)
+#define HURRIED_SLICE_BYTES ((size_t)8 << 20)
+
+struct merger {
+    struct store *store;
+    struct memtables memtables;
+    struct merge merge;
+    uint64_t horizon;   /* a sequence number that covers every memtable that has joined */
+    unsigned shrinkage; /* slices are halved this often, after failures */
+    bool doubt_recorded;
+    uint64_t last_version; /* that it has seen, and since when */
+    int64_t quiet_since;
+    int64_t read_file_at; /* at the earliest */
+    struct merge_space space;
+};
+
+/* Whether to work now. Waiting gathers more writes for each page, so it waits for a reason. */
+static bool is_wanted(struct merger *merger)
+{
+    struct store *store = merger->store;
+    struct write_buffer_usage usage = write_buffer_usage(&store->buffer);
+    uint64_t version = timeline_visible(&store->timeline);
+    int64_t now = clock_monotonic();
+    if (version != merger->last_version)
+        merger->quiet_since = now;
+    merger->last_version = version;
+    if (usage.memtables == 0)
+        return false;
+
+    if (atomic_load(&store->pace.drain_to) <= usage.oldest_serial &&
+        (now - merger->quiet_since > QUIET_TIME || now - usage.oldest_opened_at > AGE_MAX))
+        room_request_drain(store);
+    uint64_t drain_to = atomic_load(&store->pace.drain_to);
+    bool pressed = room_is_short(store, &usage) || atomic_load(&store->pace.failure) != STORE_OK;
+    if (drain_to >= usage.next_serial || (pressed && usage.memtables == 1))
+        write_buffer_seal(&store->buffer);
+    return pressed || drain_to > usage.oldest_serial;
+}
+
+/* LMDB must never be ahead of the journal on disk, nor of the filter. */
+static enum store_status join(struct merger *merger, struct store_error *error)
+{
+    struct store *store = merger->store;
+    struct merge *merge = &merger->merge;
+    struct commit commit;
+    while (merge->joined < merger->memtables.count) {
+        struct memtable *memtable = merger->memtables.items[merge->joined];
+        if (!write_buffer_is_sealed(&store->buffer, memtable, &commit) ||
+            memtable_last_version(memtable) > atomic_load(&store->settled))
+            break;
+        struct commit last;
+        if (!timeline_commit(&store->timeline, memtable_last_version(memtable), &last))
+            last = timeline_last_commit(&store->timeline);
+        enum store_status status = journal_locate(store->journal, 0, 0).synced < last.sequence
+                                       ? journal_sync(store->journal, error)
+                                       : STORE_OK;
+        if (status == STORE_OK && (status = merge_join(merge, memtable, &commit)) != STORE_OK)
+            store_fail(error, "cannot sort the write buffer");
+        if (status != STORE_OK)
+            return status;
+        merger->horizon = MAX(last.sequence, commit.sequence);
+        atomic_store(&store->horizon, memtable_last_version(memtable));
+    }
+    return STORE_OK;
+}
+
+static bool is_hurried(const struct merger *merger)
+{
+    int64_t now = clock_monotonic();
+    return now - merger->quiet_since > QUIET_TIME ||
+           now < atomic_load(&merger->store->pace.waited_at) + HURRY_TIME;
+}
+
+/* A merge that will need most pages gets them ten times as cheaply by reading the file from end to
+ * end. That takes all of the disk, so it is only for when somebody is waiting. */
+static void read_file_if_worthwhile(struct merger *merger)
+{
+    const struct database *database = &merger->store->database;
+    if (!merger->space.ahead.cold || clock_monotonic() < merger->read_file_at ||
+        !is_hurried(merger))
+        return;
+    int64_t started = clock_monotonic();
+    if (merge_size(&merger->merge) >= database_file_size(database) / database->page_size)
+        read_ahead_file(&merger->space.ahead);
+    merger->read_file_at =
+        clock_monotonic() + MAX(FILE_READ_PAUSE * (clock_monotonic() - started), HURRY_TIME / 4);
+}
+
+static size_t choose_pages(const struct merger *merger)
+{
+    const struct store *store = merger->store;
+    size_t bytes = is_hurried(merger) ? HURRIED_SLICE_BYTES : SLICE_BYTES;
+    bytes = MIN(bytes, atomic_load(&store->max_size) / 64); /* its copies must fit under that too */
+    return 1 + (bytes / store->database.page_size >> merger->shrinkage);
+}
+
+static void complete_checkpoint(const struct merger *merger, const struct merge *merge,
+                                struct checkpoint *checkpoint)
+{
+    struct journal_state journal;
+    journal_state(merger->store->journal, &journal);
+    if (merge->finished > 0) {
+        checkpoint->lineage = journal.lineage;
+        lineage_cut(&checkpoint->lineage, checkpoint->commit.sequence);
+    }
+    if (merge->joined > 0)
+        checkpoint->horizon = MAX(checkpoint->horizon, merger->horizon);
+}
+
+static enum store_status commit_slice(struct merger *merger, struct store_error *error)
+{
+    struct store *store = merger->store;
+    struct merge merge = merger->merge;
+    struct update update;
+    enum table failed_table;
+    read_file_if_worthwhile(merger);
+    store_update_begin(store, &update, NULL);
+    update.checkpoint.doubted |= store_in_doubt(store);
+    merge_slice(&merge, &merger->memtables, &update, choose_pages(merger), &merger->space,
+                &failed_table);
+    complete_checkpoint(merger, &merge, &update.checkpoint);
+    uint64_t transaction = update.tables.number;
+    enum store_status status = store_update_commit(store, &update, error);
+    if (status == STORE_ECORRUPT && failed_table == TABLE_R)
+        store_doubt(store, "its table of ids is damaged");
+    if (status != STORE_OK)
+        return status;
+
+    merger->doubt_recorded = update.checkpoint.doubted;
+    if (merge.finished > 0) {
+        journal_note_checkpoint(store->journal, update.checkpoint.commit.sequence);
+        write_buffer_retire(&store->buffer, merge.finished, transaction);
+        merge_retire(&merge);
+    }
+    merger->merge = merge;
+    return STORE_OK;
+}
+
+/* Returns how long to sleep. */
+static int64_t work(struct merger *merger)
+{
+    struct store *store = merger->store;
+    struct store_error error;
+    bool wanted = is_wanted(merger),
+         doubt_is_news = store_in_doubt(store) && !merger->doubt_recorded;
+    if (!wanted && !doubt_is_news)
+        return IDLE_INTERVAL;
+
+    write_buffer_hold(&store->buffer, &merger->memtables);
+    enum store_status status = store_check_file(store, &error);
+    if (status == STORE_OK)
+        status = join(merger, &error);
+    bool ready = merger->merge.joined > 0 || doubt_is_news;
+    if (status == STORE_OK && ready)
+        status = commit_slice(merger, &error);
+    write_buffer_let_go(&store->buffer, &merger->memtables);
+    if (status == STORE_OK && !ready)
+        return SETTLE_INTERVAL;
+
+    room_note_slice(store, wanted ? status : STORE_OK, merge_unmerged(&merger->merge));
+    atomic_fetch_add(
+        status == STORE_OK ? &store->totals.merge_slices : &store->totals.failed_merges, 1);
+    if (status == STORE_OK) {
+        merger->shrinkage -= merger->shrinkage > 0;
+        return 0;
+    }
+    store_complain(store, status, &error);
+    merger->shrinkage = MIN(merger->shrinkage + 2, 12U);
+    return RETRY_INTERVAL;
+}
+
+static void *run(void *argument)
+{
+    struct merger *merger = argument;
+    struct background *self = &merger->store->merging;
+    for (int64_t pause = 0; background_sleep(self, pause);) {
+        pause = work(merger);
+        if (clock_monotonic() - merger->quiet_since > QUIET_TIME && pause == IDLE_INTERVAL)
+            read_ahead_rest(&merger->space.ahead);
+        if (pause == RETRY_INTERVAL) /* each group wakes it, and a failing disk needs a rest */
+            nanosleep(&(struct timespec){.tv_nsec = RETRY_INTERVAL / 10}, NULL);
+    }
+    read_ahead_rest(&merger->space.ahead);
+    return NULL;
+}
+
+bool merger_start(struct store *store)
+{
+    struct merger *merger = store->merger = calloc(1, sizeof *merger);
+    if (!merger)
+        return false;
+    merger->store = store;
+    merger->doubt_recorded = store_in_doubt(store); /* by opening the journal, or its next slice */
+    merger->space.ahead.database = &store->database;
+    return background_start(&store->merging, "merger", run, merger);
+}
+
+void merger_stop(struct store *store)
+{
+    background_stop(&store->merging);
+    free(store->merger);
+}

@@ -1,0 +1,121 @@
+#include "store/engine/background/housekeeping.h"
+
+#include <inttypes.h>
+#include <malloc.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "store/base/clock.h"
+#include "store/engine/write/group.h"
+
+#define ROUND_INTERVAL (100 * MILLISECOND)
+#define ROUNDS_A_SYNC 3
+#define ROUNDS_A_WARNING 600
+#define CLOCK_JUMP_MS 5000
+#define IDLE_SEGMENT_SIZE (UINT64_C(256) << 10)
+#define SLACK_WORTH_A_WARNING (UINT64_C(16) << 20)
+#define LAG_WORTH_A_WARNING 8 /* transactions */
+
+struct keeper {
+    struct store *store;
+    uint64_t round, warn_from;
+    int64_t clock_offset; /* of Unix time from the time since boot, in milliseconds */
+    uint64_t file_bytes;
+    uint64_t tidied; /* the version after which it last gave memory back */
+};
+
+static void keep_journal(const struct keeper *keeper)
+{
+    struct store *store = keeper->store;
+    struct store_error error;
+    enum store_status status = store_check_file(store, &error);
+    if (status == STORE_OK && store->nosync && keeper->round % ROUNDS_A_SYNC == 0)
+        status = journal_sync(store->journal, &error);
+    journal_stamp(store->journal);
+    if (status == STORE_OK)
+        status = journal_retire(store->journal, &error);
+    if (status != STORE_OK)
+        store_complain(store, status, &error);
+}
+
+/* A write by another program would go unseen for as long as the filter answered every lookup, and
+ * another's snapshot keeps free pages from being used again. */
+static void watch_other_programs(struct keeper *keeper)
+{
+    struct store *store = keeper->store;
+    uint64_t last = database_last_transaction(&store->database);
+    store_check_ours(store, last);
+
+    uint64_t file = database_file_size(&store->database), used = atomic_load(&store->used_bytes);
+    bool swelling = file > keeper->file_bytes && file > used + used / 2 + SLACK_WORTH_A_WARNING &&
+                    keeper->round >= keeper->warn_from && last > LAG_WORTH_A_WARNING;
+    keeper->file_bytes = file;
+    struct claim oldest = readers_oldest(store->database.env);
+    if (!swelling || oldest.transaction >= last - LAG_WORTH_A_WARNING)
+        return;
+    char process[32] = "a process in another container";
+    if (oldest.process != 0)
+        snprintf(process, sizeof process, "process %d", oldest.process);
+    keeper->warn_from = keeper->round + ROUNDS_A_WARNING;
+    store_report(store, STORE_EVENT_WARNING,
+                 "%s has grown to %" PRIu64 " MB for %" PRIu64 " MB of data, because %s, "
+                 "perhaps a stalled export or backup, still reads an old snapshot",
+                 store->database.path, file >> 20, used >> 20, process);
+}
+
+static void watch_clock(struct keeper *keeper)
+{
+    int64_t offset = clock_unix_ms() - clock_read(CLOCK_BOOTTIME) / MILLISECOND;
+    int64_t jump = keeper->round > 0 ? offset - keeper->clock_offset : 0;
+    keeper->clock_offset = offset;
+    if (llabs(jump) > CLOCK_JUMP_MS)
+        store_report(keeper->store, STORE_EVENT_WARNING,
+                     "the clock has jumped %s by %lld s, so keys expire that much %s",
+                     jump > 0 ? "forward" : "back", llabs(jump) / 1000,
+                     jump > 0 ? "sooner" : "later");
+}
+
+/* When everything has been merged: leaves the last segment to be retired, and gives RAM back. */
+static void tidy_if_idle(struct keeper *keeper)
+{
+    struct store *store = keeper->store;
+    uint64_t version = timeline_visible(&store->timeline);
+    if (version == keeper->tidied || write_buffer_usage(&store->buffer).memtables > 0 ||
+        !group_try_lock(store->group))
+        return;
+    struct store_error error;
+    enum store_status status = atomic_load(&store->halted)
+                                   ? STORE_OK
+                                   : group_open_journal(store->group, IDLE_SEGMENT_SIZE, &error);
+    group_unlock(store->group);
+    if (status != STORE_OK)
+        store_complain(store, status, &error);
+    keeper->tidied = version;
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
+static void *run(void *argument)
+{
+    struct keeper keeper = {.store = argument};
+    keeper.tidied = timeline_visible(&keeper.store->timeline);
+    for (; background_sleep(&keeper.store->keeping, ROUND_INTERVAL); keeper.round++) {
+        keep_journal(&keeper);
+        watch_other_programs(&keeper);
+        watch_clock(&keeper);
+        store_measure_disk(keeper.store);
+        tidy_if_idle(&keeper);
+    }
+    return NULL;
+}
+
+bool keeper_start(struct store *store)
+{
+    return background_start(&store->keeping, "keeper", run, store);
+}
+
+void keeper_stop(struct store *store)
+{
+    background_stop(&store->keeping);
+}

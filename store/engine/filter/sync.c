@@ -1,0 +1,379 @@
+#include "store/engine/filter/sync.h"
+
+#include <sched.h>
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "store/lmdb/read_ahead.h"
+
+enum {
+    SWEEP_BUCKETS = 24, /* moved in one hold of the lock */
+    ENTRIES_A_HOLD = 256,
+    SWEEPS_A_HOLD = 8, /* which move some 70 members for each entry */
+    PREFETCH_DISTANCE = 8,
+    IDS_A_TOUCH = 1024,
+    KEYS_AN_ADAPTATION = 4096,
+    ADAPTATIONS_A_WAKE = 256,
+};
+
+struct guard {
+    struct store *store;
+    struct read_ahead ahead;       /* the sweeper's */
+    atomic_uint waiting, admitted; /* threads that found the lock taken: now, and so far */
+
+    pthread_mutex_t lock;
+    uint64_t place;   /* under the lock, as are the rest */
+    uint64_t members; /* at that place */
+    uint64_t loads;
+    unsigned verified_ranges; /* of the seal, from the first on */
+    unsigned adaptations_unswept;
+};
+
+/* One call of the filter, which may take several tries. */
+struct attempt {
+    struct store_txn *txn;
+    struct broom_remote remote;
+    bool sweeping;
+    enum store_status status;
+};
+
+struct guard *guard_create(struct store *store)
+{
+    struct guard *guard = calloc(1, sizeof *guard);
+    if (guard) {
+        guard->store = store;
+        guard->ahead = (struct read_ahead){.database = &store->database, .cold = true};
+        pthread_mutex_init(&guard->lock, NULL);
+    }
+    return guard;
+}
+
+void guard_destroy(struct guard *guard)
+{
+    if (!guard)
+        return;
+    read_ahead_rest(&guard->ahead);
+    pthread_mutex_destroy(&guard->lock);
+    free(guard);
+}
+
+static void enter(struct guard *guard)
+{
+    if (pthread_mutex_trylock(&guard->lock) == 0)
+        return;
+    atomic_fetch_add(&guard->waiting, 1);
+    pthread_mutex_lock(&guard->lock);
+    atomic_fetch_sub(&guard->waiting, 1);
+    atomic_fetch_add(&guard->admitted, 1);
+}
+
+/* Leaves, and lets one waiting thread in. A mutex that is merely released goes back to its last
+ * holder. */
+static void give_way(struct guard *guard)
+{
+    unsigned admitted = atomic_load(&guard->admitted);
+    bool wanted = atomic_load(&guard->waiting) > 0;
+    pthread_mutex_unlock(&guard->lock);
+    while (wanted && atomic_load(&guard->admitted) == admitted)
+        sched_yield();
+}
+
+static bool in_use(const struct store *store)
+{
+    return store_filter_in_use(store) && !atomic_load(&store->closing);
+}
+
+static void load(struct guard *guard)
+{
+    if (guard->store->filter)
+        broom_load(guard->store->filter, guard->members);
+    guard->verified_ranges = 0;
+    guard->loads++;
+}
+
+/* Loading again checks R against the seal again, which tells damage from a passing fault. */
+static void load_after_failure(struct guard *guard, enum broom_status why)
+{
+    store_report(guard->store, STORE_EVENT_ERROR, "loading the filter again: %s",
+                 broom_strerror(why));
+    load(guard);
+}
+
+void guard_load(struct guard *guard, uint64_t version, uint64_t records)
+{
+    struct store *store = guard->store;
+    atomic_store(&store->touched, version);
+    guard->place = write_buffer_place(&store->buffer);
+    guard->members = records;
+    if (records > 0) /* an empty filter is ready as it is */
+        load(guard);
+    atomic_store(&store->settled, version);
+}
+
+void guard_rebase(struct guard *guard, const struct checkpoint *checkpoint, uint64_t transaction,
+                  uint64_t version)
+{
+    enter(guard);
+    write_buffer_rebase(&guard->store->buffer, checkpoint, transaction, version);
+    atomic_store(&guard->store->touched, version);
+    guard->members = checkpoint->commit.counts.records;
+    load(guard);
+    atomic_store(&guard->store->settled, version);
+    pthread_mutex_unlock(&guard->lock);
+    background_wake(&guard->store->sweeping);
+}
+
+void guard_tune(struct guard *guard, double epsilon, unsigned rehash_step)
+{
+    if (!guard->store->filter)
+        return;
+    enter(guard);
+    broom_set_epsilon(guard->store->filter, epsilon);
+    broom_set_rehash_step(guard->store->filter, rehash_step);
+    pthread_mutex_unlock(&guard->lock);
+    background_wake(&guard->store->sweeping);
+}
+
+void guard_settle(struct guard *guard)
+{
+    enter(guard);
+    if (guard->store->filter)
+        broom_settle(guard->store->filter);
+    pthread_mutex_unlock(&guard->lock);
+}
+
+/* A sweep would put a damaged id in its owner's place, whereas RevLookup just finds no owner. */
+static bool needs_verifying(const struct attempt *attempt, uint64_t high)
+{
+    return attempt->sweeping && seal_range(high) >= attempt->txn->store->guard->verified_ranges;
+}
+
+/* The filter's view of R. It fails for a range that has not been fetched yet, and remembers it. */
+static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **ids, size_t *count)
+{
+    struct attempt *attempt = context;
+    struct store_txn *txn = attempt->txn;
+    struct remote *remote = &txn->remote;
+    write_buffer_hold(&txn->store->buffer, &txn->recent);
+    uint64_t place = txn->store->guard->place;
+    bool fetched = remote->transaction >= txn->recent.transaction &&
+                   remote->tables.set == txn->recent.set && first >= remote->first &&
+                   last <= remote->last && !needs_verifying(attempt, last);
+    if (!fetched && !memtables_cleared_before(&txn->recent, place)) {
+        remote->first = first;
+        remote->last = last;
+        return false;
+    }
+
+    struct id_list members;
+    if (!store_check_ours(txn->store, remote->transaction))
+        return false;
+    if (!remote_overlay(remote, &txn->recent, place, first, last, &members)) {
+        attempt->status = STORE_ENOMEM;
+        return false;
+    }
+    txn->tally.remote_reads++;
+    *ids = members.ids;
+    *count = members.count;
+    return true;
+}
+
+static void attempt_begin(struct attempt *attempt, struct store_txn *txn, bool sweeping)
+{
+    *attempt = (struct attempt){.txn = txn, .remote = {lend, attempt}, .sweeping = sweeping};
+    txn->remote.transaction = 0;
+}
+
+struct parts {
+    uint64_t first, width;
+};
+
+static void touch_part(void *context, struct tables *tables, size_t index)
+{
+    const struct parts *parts = context;
+    uint64_t first = parts->first + index * parts->width;
+    remote_touch(tables, first, first + (parts->width - 1));
+}
+
+static void verify_next_range(struct attempt *attempt)
+{
+    struct guard *guard = attempt->txn->store->guard;
+    struct remote *remote = &attempt->txn->remote;
+    unsigned range = guard->verified_ranges;
+    uint64_t loads = guard->loads;
+    size_t count = 1 + guard->members / SEAL_RANGES / IDS_A_TOUCH;
+    pthread_mutex_unlock(&guard->lock);
+
+    struct parts parts = {seal_range_start(range), seal_range_start(1) / count};
+    read_ahead_run(&guard->ahead, remote->tables.set, count, touch_part, &parts);
+    attempt->status = remote_verify(remote, range);
+    if (!guard->ahead.cold || range == SEAL_RANGES - 1)
+        read_ahead_rest(&guard->ahead);
+    enter(guard);
+    if (guard->loads != loads) /* perhaps of other data */
+        attempt->status = STORE_RESTART;
+    else if (attempt->status == STORE_OK)
+        guard->verified_ranges = range + 1;
+}
+
+/* Reads the range that lend() lacked, with the lock released. */
+static void fetch(struct attempt *attempt)
+{
+    struct remote *remote = &attempt->txn->remote;
+    struct guard *guard = attempt->txn->store->guard;
+    remote->tables.set = attempt->txn->recent.set;
+    while (attempt->status == STORE_OK && needs_verifying(attempt, remote->last))
+        verify_next_range(attempt);
+    give_way(guard);
+    if (attempt->status == STORE_OK)
+        attempt->status = remote_fetch(remote);
+    enter(guard);
+}
+
+/* Deals with what a filter function returned, and says whether to call it again. */
+static bool try_again(struct attempt *attempt, enum broom_status status)
+{
+    struct store *store = attempt->txn->store;
+    if (status == BROOM_EMISMATCH)
+        load_after_failure(store->guard, status);
+    else if (status != BROOM_EREMOTE)
+        return false;
+    else if (attempt->status == STORE_OK)
+        fetch(attempt);
+
+    if (attempt->status == STORE_ECORRUPT)
+        store_doubt(store, "its table of ids is damaged");
+    return attempt->status == STORE_OK && in_use(store);
+}
+
+bool guard_adapt(struct store_txn *txn, broom_id id)
+{
+    struct store *store = txn->store;
+    struct guard *guard = store->guard;
+    struct attempt attempt;
+    enum broom_status status;
+    attempt_begin(&attempt, txn, false);
+    enter(guard);
+    do
+        status = broom_adapt(store->filter, id, &attempt.remote);
+    while (try_again(&attempt, status));
+
+    /* Waking the sweeper costs more than a bucket does, so a large filter saves some up. */
+    bool wake = ++guard->adaptations_unswept >
+                    MIN(guard->members / KEYS_AN_ADAPTATION, (uint64_t)ADAPTATIONS_A_WAKE) &&
+                broom_sweep_due(store->filter) != BROOM_SWEEP_IDLE;
+    if (wake)
+        guard->adaptations_unswept = 0;
+    pthread_mutex_unlock(&guard->lock);
+    if (wake)
+        background_wake(&store->sweeping);
+    return status != BROOM_EMEMBER;
+}
+
+bool guard_sweep(struct store_txn *txn)
+{
+    struct store *store = txn->store;
+    if (!in_use(store) || broom_sweep_due(store->filter) == BROOM_SWEEP_IDLE)
+        return false;
+    struct attempt attempt;
+    enum broom_status status;
+    attempt_begin(&attempt, txn, true);
+    enter(store->guard);
+    do {
+        uint64_t phases = broom_stat(store->filter, BROOM_STAT_PHASES);
+        status = broom_sweep(store->filter, SWEEP_BUCKETS, &attempt.remote);
+        if (broom_stat(store->filter, BROOM_STAT_PHASES) != phases)
+            store->guard->verified_ranges = 0;
+    } while (try_again(&attempt, status));
+    give_way(store->guard);
+    return status == BROOM_OK;
+}
+
+static enum broom_status insert(struct store_txn *txn, broom_id id)
+{
+    struct attempt attempt;
+    enum broom_status status;
+    attempt_begin(&attempt, txn, false);
+    do
+        status = broom_insert(txn->store->filter, id, &attempt.remote);
+    while (try_again(&attempt, status));
+    return status;
+}
+
+/* The write has been acknowledged, so the filter cannot refuse it: it can only start afresh. */
+static void follow_entry(struct store_txn *txn, const struct entry_walk *step)
+{
+    struct store *store = txn->store;
+    struct guard *guard = store->guard;
+    enum broom_status status = BROOM_OK;
+    if (step->effect.kind == EFFECT_CLEAR) {
+        guard->members = 0;
+        load(guard);
+    } else if (effect_changes_members(&step->effect)) {
+        bool added = step->effect.kind == EFFECT_PUT;
+        if (in_use(store))
+            status =
+                added ? insert(txn, step->entry->id) : broom_delete(store->filter, step->entry->id);
+        guard->members = added ? guard->members + 1 : guard->members - (guard->members > 0);
+    }
+    guard->place = step->place;
+    if (status != BROOM_OK && in_use(store))
+        load_after_failure(guard, status);
+}
+
+/* Under the lock. Returns whether more entries up to `version` are left. */
+static bool follow_some(struct store_txn *txn, uint64_t version)
+{
+    struct store *store = txn->store;
+    struct entry_walk walk = {.memtables = &txn->view.memtables, .place = store->guard->place},
+                      ahead = walk;
+    for (size_t i = 0, fetched = 0; entry_walk_next(&walk, version); i++) {
+        if (i == ENTRIES_A_HOLD) {
+            atomic_store(&store->settled, walk.version - 1);
+            return true;
+        }
+        for (; store->filter && fetched < i + PREFETCH_DISTANCE && entry_walk_next(&ahead, version);
+             fetched++)
+            broom_prefetch(store->filter, ahead.entry->id);
+        follow_entry(txn, &walk);
+    }
+    store->guard->place = walk.place;
+    atomic_store(&store->settled, version);
+    return false;
+}
+
+/* A frontier that is far behind gets a share large enough that buckets never become crowded. It
+ * gets no more, because misses can keep it behind for ever, and writes wait for the entries. */
+static void sweep_if_urgent(struct store_txn *txn)
+{
+    for (unsigned sweeps = 0; sweeps < SWEEPS_A_HOLD && in_use(txn->store); sweeps++)
+        if (broom_sweep_due(txn->store->filter) != BROOM_SWEEP_URGENT || !guard_sweep(txn))
+            break;
+}
+
+bool guard_follow(struct store_txn *txn)
+{
+    struct store *store = txn->store;
+    struct guard *guard = store->guard;
+    uint64_t version = timeline_visible(&store->timeline);
+    if (version <= atomic_load(&store->settled))
+        return false;
+    uint64_t records = timeline_last_commit(&store->timeline).counts.records;
+    write_buffer_hold(&store->buffer, &txn->view.memtables);
+
+    for (bool more = true; more;) {
+        enter(guard);
+        more = version > atomic_load(&store->settled);
+        if (more) {
+            atomic_store(&store->touched, version);
+            more = follow_some(txn, version);
+        }
+        if (store->filter)
+            broom_expect(store->filter,
+                         more && records > guard->members ? records - guard->members : 0);
+        give_way(guard);
+        if (more)
+            sweep_if_urgent(txn);
+    }
+    return true;
+}

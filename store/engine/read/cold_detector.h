@@ -1,0 +1,25 @@
+/* Whether reads are being served from RAM. No system call can tell cheaply if a B-tree search will
+ * fault, so we judge by how the latest reads went. Any thread. */
+#ifndef STORE_ENGINE_READ_COLD_DETECTOR_H
+#define STORE_ENGINE_READ_COLD_DETECTOR_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* All zeros is cold. */
+struct warmth {
+    atomic_uint fast_reads;     /* in a row, up to what counts as warm */
+    _Atomic int64_t cold_until; /* clock_monotonic() */
+};
+
+bool warmth_is_warm(const struct warmth *warmth, int64_t now);
+
+/* Whether one of the last few reads waited. Between cold and warm, reads are fast but on trial. */
+bool warmth_is_cold(const struct warmth *warmth);
+
+/* Takes note of a read of `size` bytes, from `started` until now. Returns whether it was slow. */
+bool warmth_observe(struct warmth *warmth, int64_t started, size_t size);
+
+#endif

@@ -1,0 +1,32 @@
+/* A bounded cache of the keys whose record has no value to read: collections' headers, which a miss
+ * on a member must not fetch from LMDB, and keys that have expired but are not removed yet.
+ *
+ * It follows commits. The writer corrects it before a version is visible, and an entry says since
+ * which version it has held. Any thread. */
+#ifndef STORE_ENGINE_READ_HEADER_CACHE_H
+#define STORE_ENGINE_READ_HEADER_CACHE_H
+
+#include "store/memtable/memtables.h"
+
+struct head_cache;
+
+/* RAM is taken as it fills, up to 2 MB. Returns NULL if there is none. */
+struct head_cache *head_cache_create(void);
+void head_cache_destroy(struct head_cache *cache);
+
+/* Fills in all of the record but its key. */
+bool head_cache_find(struct head_cache *cache, broom_id id, uint64_t version,
+                     struct store_record *record);
+
+/* Offers what a reader has found in `version`. It is turned down if a later commit may have changed
+ * it. */
+void head_cache_offer(struct head_cache *cache, broom_id id, uint64_t version,
+                      const struct store_record *record);
+
+/* The writer: takes in an entry of a version that is about to be visible. */
+void head_cache_follow(struct head_cache *cache, const struct entry_walk *step);
+
+/* The writer: forgets everything from before `version`, and all that it was told of that one. */
+void head_cache_clear(struct head_cache *cache, uint64_t version);
+
+#endif

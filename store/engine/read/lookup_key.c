@@ -1,0 +1,52 @@
+#include "store/engine/read/lookup_key.h"
+
+static broom_id hash(const struct store_txn *txn, uint64_t collection, struct store_bytes key)
+{
+    struct store_record record = subject_record(collection, key);
+    return record_id(&txn->store->database.secret, &record);
+}
+
+static void hint(struct store_txn *txn, uint64_t collection, struct store_bytes key)
+{
+    const struct memtables *memtables = &txn->view.memtables;
+    if (!txn->store->filter || txn->hints_given - txn->hints_taken == STORE_HINTS ||
+        key.size > STORE_KEY_MAX)
+        return;
+    broom_id id = hash(txn, collection, key);
+    broom_prefetch(txn->store->filter, id);
+    if (memtables->count > 0)
+        memtable_prefetch(memtables->items[memtables->count - 1], id);
+    txn->hints[txn->hints_given++ % STORE_HINTS] = (struct hint){key, collection, id};
+}
+
+void store_hint(struct store_txn *txn, struct store_bytes key)
+{
+    hint(txn, 0, key);
+}
+
+void store_hint_member(struct store_txn *txn, const struct store_record *header,
+                       struct store_bytes member)
+{
+    hint(txn, header->collection, member);
+}
+
+void store_hint_member_of(struct store_txn *txn, struct store_bytes key, struct store_bytes member)
+{
+    if (memo_is_of(&txn->header, 0, key) && txn->header.record.collection)
+        hint(txn, txn->header.record.collection, member);
+}
+
+struct subject subject_of(struct store_txn *txn, uint64_t collection, struct store_bytes key)
+{
+    for (unsigned i = txn->hints_taken; i != txn->hints_given; i++) {
+        const struct hint *hint = &txn->hints[i % STORE_HINTS];
+        if (hint->key.data == key.data && hint->key.size == key.size &&
+            hint->collection == collection) {
+            txn->hints_taken = i + 1;
+            return (struct subject){key, collection, hint->id};
+        }
+    }
+    return (struct subject){key, collection,
+                            memo_is_of(&txn->last, collection, key) ? txn->last.id
+                                                                    : hash(txn, collection, key)};
+}

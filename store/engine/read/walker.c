@@ -1,0 +1,83 @@
+#include "store/engine/read/walker.h"
+
+#include "store/base/clock.h"
+#include "store/engine/write/space.h"
+
+enum {
+    STEP_WORK = 400,
+    SEEK_WORK = 4000,
+    STEPS_A_LOOK = 16, /* at the clock */
+    LARGE_VALUE = 32 << 10,
+};
+
+#define HASTY_TIME (2 * MILLISECOND)
+
+void walker_open(struct walker *walker, struct store_txn *txn, enum table table)
+{
+    bool hasty = !txn_is_patient(txn);
+    memset(walker, 0, offsetof(struct walker, cursor.overlay.sources));
+    walker->txn = txn;
+    walker->started = clock_monotonic();
+    if (hasty && !warmth_is_warm(&txn->store->warmth, walker->started))
+        store_txn_fail(txn, STORE_WOULD_BLOCK);
+    if (txn_hold_tables(txn))
+        store_txn_fail(txn, view_cursor_open(&walker->cursor, &txn->view, table, hasty));
+}
+
+void walker_close(struct walker *walker)
+{
+    struct store_txn *txn = walker->txn;
+    if (walker->work > 0)
+        txn->tally.slow_reads += warmth_observe(&txn->store->warmth, walker->started, walker->work);
+    view_cursor_close(&walker->cursor);
+}
+
+static bool spend(struct walker *walker, size_t work)
+{
+    struct store_txn *txn = walker->txn;
+    walker->work += work;
+    store_spend(txn, work);
+    if (!txn_is_patient(txn) && ++walker->steps % STEPS_A_LOOK == 0 &&
+        clock_monotonic() - walker->started > HASTY_TIME)
+        store_txn_fail(txn, STORE_WOULD_BLOCK);
+    return txn_ok(txn);
+}
+
+void walker_seek(struct walker *walker, struct store_bytes key)
+{
+    if (txn_ok(walker->txn) && spend(walker, SEEK_WORK))
+        view_cursor_seek(&walker->cursor, key);
+}
+
+bool walker_next(struct walker *walker)
+{
+    struct view_cursor *cursor = &walker->cursor;
+    while (txn_ok(walker->txn) && spend(walker, STEP_WORK) && view_cursor_next(cursor) &&
+           bytes_start_with(cursor->key, walker->stem)) {
+        if (walker->keys_only && name_is_internal(cursor->key))
+            walker_seek(walker, NAMES_RESUME);
+        else if (cursor->present)
+            return true;
+        /* A set that is used as a queue would have each walk pass all that was ever in it. */
+        else if (++walker->dead_steps == WALKER_DEAD_STEPS_MAX && name_is_internal(walker->stem))
+            room_request_drain(walker->txn->store);
+    }
+    txn_check_tables(walker->txn);
+    return false;
+}
+
+bool walker_decode(struct walker *walker, bool value, struct store_record *record)
+{
+    const struct view_cursor *cursor = &walker->cursor;
+    enum record_depth depth = cursor->entry ? RECORD_TRUSTED : RECORD_HEAD;
+    bool sound = record_decode(cursor->key, cursor->value, depth, record);
+    if (sound && value && spend(walker, record->value.size) && !record->value.data) {
+        if (cursor->value.size > LARGE_VALUE)
+            database_read_ahead(cursor->value);
+        sound = record_decode(cursor->key, cursor->value, RECORD_WHOLE, record);
+    }
+    walker->txn->tally.damaged_reads += !sound;
+    if (!sound && name_is_internal(cursor->key))
+        store_txn_fail(walker->txn, STORE_ECORRUPT);
+    return sound && txn_ok(walker->txn);
+}

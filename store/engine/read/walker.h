@@ -1,0 +1,35 @@
+/* A command's way through one table of its view, in order, within what its patience allows. */
+#ifndef STORE_ENGINE_READ_WALKER_H
+#define STORE_ENGINE_READ_WALKER_H
+
+#include "store/engine/txn.h"
+
+/* A walk through members that passes this many deleted ones has the write buffer merged. */
+#define WALKER_DEAD_STEPS_MAX 1024
+
+/* It must not be moved. */
+struct walker {
+    struct store_txn *txn;
+    struct store_bytes stem; /* it ends at the first key that does not begin with this */
+    bool keys_only;          /* it jumps over the names of members and orphans */
+    int64_t started;
+    uint64_t steps, dead_steps;
+    size_t work; /* about a nanosecond's worth each, had nothing to be read from the disk */
+    struct view_cursor cursor;
+};
+
+/* Close it even if this fails the command. */
+void walker_open(struct walker *walker, struct store_txn *txn, enum table table);
+void walker_close(struct walker *walker);
+
+void walker_seek(struct walker *walker, struct store_bytes key);
+
+/* Moves `cursor` to the next key that is present. Returns false at the end, or if the command
+ * fails. */
+bool walker_next(struct walker *walker);
+
+/* Reads the record that it stands on in D. Returns false if that is damaged or the command fails.
+ */
+bool walker_decode(struct walker *walker, bool value, struct store_record *record);
+
+#endif

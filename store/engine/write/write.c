@@ -1,0 +1,149 @@
+#include "store/engine/write/write.h"
+
+#include "store/engine/write/space.h"
+
+enum store_status store_refusal(struct store *store)
+{
+    enum store_status halted = atomic_load_explicit(&store->halted, memory_order_relaxed);
+    return halted != STORE_OK ? halted : atomic_load(&store->refusal);
+}
+
+bool write_allowed(struct store_txn *txn)
+{
+    if (txn->command.patience == STORE_REHEARSE)
+        return false;
+    store_txn_fail(txn, store_refusal(txn->store));
+    store_txn_fail(txn, txn->batch ? txn->batch->refusal : STORE_WOULD_BLOCK);
+    txn->changes++;
+    return txn->batch && txn_ok(txn);
+}
+
+/* The buffer's growth can only be guessed, and its deletes give nothing back until they are merged.
+ * So a write that may not fit is refused only once it has the buffer to itself. */
+bool store_has_room(struct store_txn *txn, size_t size)
+{
+    const struct batch *batch = txn->batch;
+    if (!batch)
+        return true;
+    enum store_status status = room_check(txn->store, batch->before.puts, batch->before.put_bytes,
+                                          size + txn->command.written);
+    bool alone = !batch->had_backlog && batch->before.entries == 0;
+    if (status != STORE_OK && !alone && !batch->drain_failed)
+        status = STORE_NEXT_GROUP;
+    store_txn_fail(txn, status);
+    return status == STORE_OK;
+}
+
+struct occupant write_look(struct store_txn *txn, const struct subject *subject)
+{
+    struct occupant old = {.id = subject->id};
+    old.presence = lookup(txn, subject, 0, &old.record);
+    return old;
+}
+
+/* Another program's writes can have left the counts too low. */
+static void lower(uint64_t *count, uint64_t amount)
+{
+    *count -= amount < *count ? amount : *count;
+}
+
+static void add(struct store_txn *txn, const struct occupant *old, enum effect_kind kind,
+                const struct store_record *record)
+{
+    struct batch_totals *totals = &txn->batch->totals;
+    struct counts *counts = &totals->counts;
+    struct effect effect = {.kind = kind, .existed = old->presence != KEY_ABSENT};
+    if (effect.existed) {
+        effect.old_expires = old->record.expires;
+        effect.reaped = kind == EFFECT_DELETE && old->presence == KEY_EXPIRED;
+        lower(&counts->records, 1);
+        lower(&counts->keys, record_is_key(&old->record));
+        lower(&counts->expiring_keys, effect.old_expires != STORE_NO_EXPIRY);
+        lower(&counts->members, old->record.count);
+        lower(&counts->orphans, old->record.type == STORE_ORPHAN);
+        totals->expired_keys += old->presence == KEY_EXPIRED;
+    }
+    if (kind == EFFECT_PUT)
+        counts_add(counts, record);
+    store_txn_fail(txn, batch_add(txn->batch, txn->store, &txn->view, old->id, effect, record));
+}
+
+void write_put(struct store_txn *txn, const struct occupant *old, const struct store_record *record)
+{
+    /* What is written stays in RAM until it is merged, and a short request can write a great deal.
+     */
+    uint64_t limit = atomic_load_explicit(&txn->store->max_command_size, memory_order_relaxed);
+    txn->command.written +=
+        record->key.size + record->value.size +
+        (record->type == STORE_MEMBER ? entry_size(MEMBER_STEM_SIZE + RECORD_SIZE_MIN) : 0);
+    if (limit > 0 && txn->command.written > limit)
+        store_txn_fail(txn, STORE_ETOOBIG);
+    if (write_allowed(txn))
+        add(txn, old, EFFECT_PUT, record);
+}
+
+void write_delete(struct store_txn *txn, const struct occupant *old)
+{
+    if (old->presence == KEY_ABSENT || !write_allowed(txn))
+        return;
+    struct store_record name = {.key = old->record.key};
+    if (!record_is_key(&old->record))
+        name = (struct store_record){
+            .key = name.key, .type = old->record.type, .collection = old->record.collection};
+    add(txn, old, EFFECT_DELETE, &name);
+}
+
+void write_orphan(struct store_txn *txn, const struct occupant *old)
+{
+    if (old->presence == KEY_ABSENT || old->record.count == 0)
+        return;
+    struct store_record orphan = {
+        .key = {"", 0}, .type = STORE_ORPHAN, .collection = old->record.collection};
+    write_put(txn, &(struct occupant){.id = record_id(&txn->store->database.secret, &orphan)},
+              &orphan);
+}
+
+void store_put(struct store_txn *txn, const struct store_record *record)
+{
+    struct subject subject = subject_of(txn, 0, record->key);
+    struct occupant old = write_look(txn, &subject);
+    if (old.record.collection != record->collection)
+        write_orphan(txn, &old);
+    write_put(txn, &old, record);
+}
+
+void store_remove(struct store_txn *txn, struct store_bytes key)
+{
+    struct subject subject = subject_of(txn, 0, key);
+    struct occupant old = write_look(txn, &subject);
+    write_orphan(txn, &old);
+    write_delete(txn, &old);
+}
+
+bool store_delete(struct store_txn *txn, struct store_bytes key)
+{
+    struct subject subject = subject_of(txn, 0, key);
+    struct occupant old = {.id = subject.id};
+    old.presence = lookup(txn, &subject, LOOKUP_COUNT, &old.record);
+    write_orphan(txn, &old);
+    write_delete(txn, &old);
+    return old.presence == KEY_PRESENT || old.presence == KEY_DAMAGED;
+}
+
+void store_rename(struct store_txn *txn, const struct store_record *record, struct store_bytes key)
+{
+    struct store_record moved = *record;
+    moved.key = key;
+    write_delete(txn, &(struct occupant){subject_of(txn, 0, record->key).id, KEY_PRESENT, *record});
+    store_put(txn, &moved);
+}
+
+void store_clear(struct store_txn *txn)
+{
+    if (!write_allowed(txn))
+        return;
+    struct counts *counts = &txn->batch->totals.counts;
+    *counts = (struct counts){.collections = counts->collections};
+    store_txn_fail(txn, batch_add(txn->batch, txn->store, &txn->view, (broom_id){0},
+                                  (struct effect){.kind = EFFECT_CLEAR}, NULL));
+}

@@ -1,0 +1,163 @@
+#include "store/engine/write/writer.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+
+#include "store/base/clock.h"
+#include "store/engine/write/group.h"
+#include "store/engine/write/space.h"
+
+#define GATHER_MAX (2 * MILLISECOND)
+
+struct job_list {
+    struct store_job *first, *last;
+    size_t count;
+};
+
+struct writer {
+    struct store *store;
+    pthread_t thread;
+
+    pthread_mutex_t lock;
+    pthread_cond_t wake;
+    struct job_list queue; /* under the lock, as are the next two */
+    size_t awaited;        /* the length of queue that the thread is waiting for, or 0 */
+    bool stopping;
+
+    /* The thread's own. */
+    size_t company;   /* jobs that the next group can hope for */
+    int64_t patience; /* how long to wait for them */
+};
+
+static void push(struct job_list *list, struct store_job *job)
+{
+    job->next = NULL;
+    *(list->first ? &list->last->next : &list->first) = job;
+    list->last = job;
+    list->count++;
+}
+
+static struct store_job *pop(struct job_list *list)
+{
+    struct store_job *job = list->first;
+    if (job) {
+        list->first = job->next;
+        list->count--;
+    }
+    return job;
+}
+
+void store_submit(struct store *store, struct store_job *job)
+{
+    struct writer *writer = store->writer;
+    pthread_mutex_lock(&writer->lock);
+    push(&writer->queue, job);
+    bool wake = writer->queue.count == writer->awaited;
+    pthread_mutex_unlock(&writer->lock);
+    if (wake)
+        pthread_cond_signal(&writer->wake);
+}
+
+/* The clients that the last commit answered are about to send more, and a moment's wait lets them
+ * share this sync instead of needing the next. It sleeps through their arrivals, as being woken for
+ * each would cost more than its commands. Returns NULL when it is time to stop. */
+static struct store_job *first_job(struct writer *writer)
+{
+    struct job_list *queue = &writer->queue;
+    pthread_mutex_lock(&writer->lock);
+    writer->awaited = 1;
+    while (!queue->first && !writer->stopping)
+        pthread_cond_wait(&writer->wake, &writer->lock);
+    writer->awaited = writer->company;
+    if (queue->count < writer->awaited && !writer->stopping)
+        thread_wait(&writer->wake, &writer->lock, writer->patience);
+    writer->awaited = 0;
+    struct store_job *job = pop(queue);
+    pthread_mutex_unlock(&writer->lock);
+    return job;
+}
+
+/* One that needs the buffer drained has to begin a group. */
+static struct store_job *next_job(struct writer *writer)
+{
+    struct job_list *queue = &writer->queue;
+    pthread_mutex_lock(&writer->lock);
+    struct store_job *job = queue->first && !queue->first->needs_drain ? pop(queue) : NULL;
+    pthread_mutex_unlock(&writer->lock);
+    return job;
+}
+
+static void gather(struct writer *writer, struct store_txn *txn, struct store_job *job,
+                   struct job_list *jobs)
+{
+    do {
+        job->run(job, txn);
+        job->needs_drain = txn->batch->wants_drain;
+        push(jobs, job);
+    } while (!store_group_full(txn) && (job = next_job(writer)));
+}
+
+static void run_group(struct writer *writer, struct store_job *job)
+{
+    struct store *store = writer->store;
+    struct job_list jobs = {0};
+    bool drain_failed = job->needs_drain && room_drain(store, INT64_MAX) != STORE_OK;
+    struct store_txn *txn = group_begin(store->group);
+    txn->batch->drain_failed = drain_failed;
+    gather(writer, txn, job, &jobs);
+
+    struct commit last;
+    int64_t started = clock_monotonic();
+    enum store_status status = group_commit(store->group, &last);
+    writer->patience = MIN((clock_monotonic() - started) / 2, GATHER_MAX);
+    pthread_mutex_lock(&writer->lock);
+    writer->company = jobs.count + writer->queue.count;
+    pthread_mutex_unlock(&writer->lock);
+
+    while ((job = pop(&jobs))) {
+        job->history = last.history;
+        job->sequence = last.sequence;
+        job->done(job, status);
+    }
+}
+
+static void *run(void *argument)
+{
+    for (struct store_job *job; (job = first_job(argument));)
+        run_group(argument, job);
+    return NULL;
+}
+
+static void destroy(struct store *store)
+{
+    pthread_cond_destroy(&store->writer->wake);
+    pthread_mutex_destroy(&store->writer->lock);
+    free(store->writer);
+    store->writer = NULL;
+}
+
+bool writer_start(struct store *store)
+{
+    struct writer *writer = store->writer = calloc(1, sizeof *writer);
+    if (!writer)
+        return false;
+    writer->store = store;
+    pthread_mutex_init(&writer->lock, NULL);
+    pthread_cond_init(&writer->wake, NULL);
+    if (!thread_start(&writer->thread, "writer", run, writer))
+        destroy(store);
+    return store->writer != NULL;
+}
+
+void writer_stop(struct store *store)
+{
+    struct writer *writer = store->writer;
+    if (!writer)
+        return;
+    pthread_mutex_lock(&writer->lock);
+    writer->stopping = true;
+    pthread_mutex_unlock(&writer->lock);
+    pthread_cond_signal(&writer->wake);
+    pthread_join(writer->thread, NULL);
+    destroy(store);
+}

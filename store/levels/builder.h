@@ -1,0 +1,51 @@
+/* Fills an empty set of tables from D's records alone, in bounded RAM. Every table is appended in
+ * order, so every page is full. */
+#ifndef STORE_LEVELS_BUILDER_H
+#define STORE_LEVELS_BUILDER_H
+
+#include "store/base/sorter.h"
+#include "store/levels/update.h"
+
+struct builder {
+    /* The caller sets these, and leaves the rest zero. */
+    const struct database *database;
+    unsigned set;
+    const char *directory;     /* for temporary files */
+    _Atomic uint64_t *claimed; /* gets each transaction's number before its commit; may be NULL */
+
+    /* What has been added, for the update that puts the set in use. */
+    struct counts counts;
+    struct seal seal;
+
+    struct update update; /* under way if its tables have a number */
+    enum table table;
+    struct table_cursor cursor;
+    size_t uncommitted; /* bytes */
+    struct sorter *ids, *expiries;
+};
+
+/* Call builder_close() even if this fails. */
+bool builder_open(struct builder *builder, struct store_error *error);
+
+/* Takes an entry of D, whose name must follow the one before, and the record that it holds. */
+bool builder_add(struct builder *builder, struct sorter_entry entry,
+                 const struct store_record *record, struct store_error *error);
+
+/* Commits what has been added, which lets other threads write. */
+bool builder_pause(struct builder *builder, struct store_error *error);
+
+/* Writes R and the expiry table. It stops if `proceed` returns false. */
+bool builder_finish(struct builder *builder, bool (*proceed)(void *context, uint64_t written),
+                    void *context, struct store_error *error);
+
+/* The same, but leaves its last update under way, if there is one, for builder_pause() to commit.
+ */
+bool builder_index(struct builder *builder, bool (*proceed)(void *context, uint64_t written),
+                   void *context, struct store_error *error);
+
+void builder_close(struct builder *builder);
+
+/* Says why a write of a new database failed. Returns false. */
+bool builder_explain(const struct tables *tables, struct store_error *error);
+
+#endif

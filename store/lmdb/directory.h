@@ -1,0 +1,43 @@
+/* The files of a data directory. */
+#ifndef STORE_LMDB_DIRECTORY_H
+#define STORE_LMDB_DIRECTORY_H
+
+#include <limits.h>
+#include <stdint.h>
+
+#include "store/status.h"
+
+#define DIRECTORY_DATA "data.mdb"
+#define DIRECTORY_READERS "lock.mdb" /* LMDB's */
+
+bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
+                    struct store_error *error);
+
+/* Makes the directory if it is missing, and takes the lock that every writing process holds.
+ * Returns a descriptor to close, or -1. */
+int directory_lock(const char *directory, struct store_error *error);
+
+/* Whether it has a data.mdb. When in doubt it says yes, so that opening finds out what is wrong. */
+bool directory_holds_data(const char *directory);
+
+/* Makes a file's name durable. Sets errno if it fails. */
+bool directory_sync_name(const char *path);
+
+/* A draft lies beside the data file. If data.mdb is a symbolic link, that is the file it leads to,
+ * so that the link stays and the data keeps its disk. */
+bool directory_draft_path(char path[PATH_MAX], const char *directory, struct store_error *error);
+
+/* Durably renames a synced draft to the data file. */
+bool directory_adopt(const char *directory, const char *draft, struct store_error *error);
+
+/* Tells an open file from whatever may later be given its name. */
+struct file_identity {
+    uint64_t device, inode;
+};
+
+struct file_identity file_identity_of(int fd);
+
+/* Whether the path is known to lead nowhere, or to another file. */
+bool file_has_moved(const char *path, struct file_identity identity);
+
+#endif

@@ -1,0 +1,163 @@
+#include "store/lmdb/readers.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <lmdb.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "store/lmdb/result.h"
+
+enum {
+    SLOT_SIZE = 64,
+    HEADER_SLOTS = 8, /* more than the table's header takes */
+
+    /* Bytes of lock.mdb that are locked. LMDB uses those of process ids too, which are lower. */
+    IN_USE = 0,
+    HONOURS_CLAIMS = INT32_MAX,
+};
+
+/* The start of a slot, which LMDB's interface has no way to set. */
+struct slot {
+    size_t transaction;
+    pid_t process;
+    pthread_t thread;
+};
+
+/* A size of 0 means all that follows. */
+static int set_lock(int fd, short type, off_t start, off_t size)
+{
+    struct flock lock = {.l_type = type, .l_whence = SEEK_SET, .l_start = start, .l_len = size};
+    return fcntl(fd, F_SETLK, &lock) == 0 ? 0 : errno;
+}
+
+/* Finds one of the locks that other processes hold in a range. */
+static bool find_lock(int fd, off_t start, off_t size, struct flock *lock)
+{
+    *lock =
+        (struct flock){.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = start, .l_len = size};
+    return fcntl(fd, F_GETLK, lock) == 0 && lock->l_type != F_UNLCK;
+}
+
+static int data_fd(MDB_env *env)
+{
+    int fd = -1;
+    mdb_env_get_fd(env, &fd);
+    return fd;
+}
+
+/* Everything is claimed first, as any number of commits could come between a look and a lock. */
+int readers_claim(MDB_env *env)
+{
+    int result = set_lock(data_fd(env), F_RDLCK, 0, 0);
+    if (result != 0)
+        return result == ENOLCK || result == ENOSYS ? 0 : result; /* no daemon can run there */
+    MDB_envinfo info;
+    mdb_env_info(env, &info);
+    if (info.me_last_txnid > 0 && info.me_last_txnid <= INT64_MAX)
+        set_lock(data_fd(env), F_UNLCK, 0, (off_t)info.me_last_txnid);
+    return 0;
+}
+
+static struct claim oldest_claim(MDB_env *env)
+{
+    struct claim oldest = {UINT64_MAX, 0};
+    struct flock lock;
+    for (off_t below = 0; oldest.transaction > 0 && find_lock(data_fd(env), 0, below, &lock);
+         below = lock.l_start)
+        oldest = (struct claim){(uint64_t)lock.l_start, lock.l_pid > 0 ? lock.l_pid : 0};
+    return oldest;
+}
+
+bool readers_need_slots(const char *table_path)
+{
+    struct flock lock;
+    int fd = open(table_path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0)
+        return false;
+    /* Twice, as a daemon that honours claims may be starting or stopping. An exclusive lock is not
+     * yet a use: see directory_adopt(). */
+    bool needed = find_lock(fd, IN_USE, 1, &lock) && !find_lock(fd, HONOURS_CLAIMS, 1, &lock) &&
+                  find_lock(fd, IN_USE, 1, &lock) && lock.l_type == F_RDLCK;
+    close(fd);
+    return needed;
+}
+
+int reader_table_open(struct reader_table *table, const char *path, unsigned slots)
+{
+    struct stat status;
+    table->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    table->open = table->fd >= 0;
+    if (!table->open || fstat(table->fd, &status) != 0)
+        return errno;
+    table->size = (size_t)(HEADER_SLOTS + slots) * SLOT_SIZE;
+    if (table->size < (size_t)status.st_size)
+        table->size = (size_t)status.st_size;
+    int result = posix_fallocate(table->fd, 0, (off_t)table->size);
+    if (result != 0)
+        return result;
+    char *map = mmap(NULL, table->size, PROT_READ | PROT_WRITE, MAP_SHARED, table->fd, 0);
+    if (map == MAP_FAILED)
+        return errno;
+    table->map = map;
+    return set_lock(table->fd, F_RDLCK, HONOURS_CLAIMS, 1);
+}
+
+/* The slot is known by what LMDB has just written in it, so another layout is found out. */
+int reader_table_add_proxy(struct reader_table *table, MDB_env *env)
+{
+    int result = mdb_txn_begin(env, NULL, MDB_RDONLY, &table->proxy);
+    if (result != MDB_SUCCESS)
+        return result;
+    for (size_t at = 0; at + SLOT_SIZE <= table->size && !table->proxy_reads; at += SLOT_SIZE) {
+        struct slot *slot = (struct slot *)(table->map + at);
+        if (slot->transaction == mdb_txn_id(table->proxy) && slot->process == getpid() &&
+            pthread_equal(slot->thread, pthread_self()))
+            table->proxy_reads = &slot->transaction;
+    }
+    mdb_txn_reset(table->proxy);
+    return table->proxy_reads ? 0 : RESULT_STRANGE_SLOTS;
+}
+
+void reader_table_honour_claims(const struct reader_table *table, MDB_env *env)
+{
+    if (table->proxy_reads)
+        *table->proxy_reads = oldest_claim(env).transaction;
+}
+
+void reader_table_close(struct reader_table *table, MDB_env *env)
+{
+    if (table->proxy)
+        mdb_txn_abort(table->proxy);
+    if (env)
+        mdb_env_close(env);
+    if (table->map)
+        munmap(table->map, table->size);
+    if (table->open)
+        close(table->fd);
+    *table = (struct reader_table){0};
+}
+
+/* LMDB lists its readers only as text: a process, a thread in hexadecimal, and a transaction. */
+static int note_reader(const char *line, void *context)
+{
+    struct claim *oldest = context;
+    char *rest, *end;
+    long process = strtol(line, &rest, 10);
+    (void)strtoull(rest, &rest, 16);
+    uint64_t transaction = strtoull(rest, &end, 10);
+    if (end != rest && transaction < oldest->transaction && process != getpid())
+        *oldest = (struct claim){transaction, (int)process};
+    return 0;
+}
+
+struct claim readers_oldest(MDB_env *env)
+{
+    struct claim oldest = oldest_claim(env);
+    mdb_reader_check(env, NULL);
+    mdb_reader_list(env, note_reader, &oldest);
+    return oldest;
+}

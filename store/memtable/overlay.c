@@ -1,0 +1,122 @@
+#include "store/memtable/overlay.h"
+
+#define PREFETCH_DISTANCE 4
+
+enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
+                               size_t count, enum table table, uint64_t version, bool hasty)
+{
+    overlay->table = table;
+    overlay->version = version;
+    overlay->cleared = false;
+    overlay->count = 0;
+    for (size_t i = count; i-- > 0 && !overlay->cleared;) {
+        struct ordering *orderings[2];
+        enum store_status status = index_hold(memtables[i], table, hasty, orderings);
+        if (status != STORE_OK)
+            return status;
+        uint32_t clear = memtable_find_clear(memtables[i], version);
+        overlay->cleared = clear != 0;
+        for (size_t j = 0; j < 2; j++)
+            if (orderings[j])
+                overlay->sources[overlay->count++] = (struct overlay_source){
+                    .memtable = memtables[i], .ordering = orderings[j], .clear = clear};
+    }
+    return STORE_OK;
+}
+
+void overlay_close(struct overlay *overlay)
+{
+    while (overlay->count > 0)
+        ordering_release(overlay->sources[--overlay->count].ordering);
+}
+
+static void stand_at(struct overlay_source *source, enum table table, uint32_t at)
+{
+    const struct ordering *ordering = source->ordering;
+    source->at = at;
+    source->key.data = NULL;
+    if (at < ordering->count)
+        source->key = item_key(source->memtable, table, ordering->items[at], source->scratch);
+    if (at + PREFETCH_DISTANCE < ordering->count) {
+        const char *ahead = source->memtable->bytes + ordering->items[at + PREFETCH_DISTANCE];
+        __builtin_prefetch(ahead);
+        __builtin_prefetch(ahead + 64);
+    }
+}
+
+void overlay_seek(struct overlay *overlay, struct store_bytes key)
+{
+    for (struct overlay_source *source = overlay->sources;
+         source < overlay->sources + overlay->count; source++)
+        stand_at(source, overlay->table,
+                 key.size > 0
+                     ? index_seek(source->memtable, overlay->table, source->ordering, 0, key)
+                     : 0);
+}
+
+/* The newest item so far, by its place. */
+struct winner {
+    uint64_t place;
+    const struct memtable *memtable;
+};
+
+/* Passes a source's items that have this key. */
+static void pass(const struct overlay *overlay, struct overlay_source *source,
+                 struct store_bytes key, struct winner *winner)
+{
+    const struct memtable *memtable = source->memtable;
+    do {
+        uint32_t item = source->ordering->items[source->at], offset = item_offset(item);
+        uint64_t place = place_of(memtable->serial, item);
+        if (place > winner->place && offset > source->clear &&
+            entry_version(memtable, memtable_at(memtable, offset)) <= overlay->version)
+            *winner = (struct winner){place, memtable};
+        source->passed++;
+        stand_at(source, overlay->table, source->at + 1);
+    } while (source->key.data && bytes_compare(source->key, key) == 0);
+}
+
+bool overlay_next(struct overlay *overlay, struct change *change)
+{
+    /* There are few sources, so a scan does as well as a heap. */
+    struct overlay_source *least[2 * MEMTABLES_MAX];
+    size_t ties = 0;
+    for (struct overlay_source *source = overlay->sources;
+         source < overlay->sources + overlay->count; source++) {
+        int order = !source->key.data ? 1
+                    : ties == 0       ? -1
+                                      : bytes_compare(source->key, least[0]->key);
+        if (order < 0)
+            ties = 0;
+        if (order <= 0)
+            least[ties++] = source;
+    }
+    if (ties == 0)
+        return false;
+
+    change->key = least[0]->key;
+    if (overlay->table != TABLE_D)
+        change->key.data = memcpy(change->scratch, change->key.data, change->key.size);
+    struct winner winner = {0};
+    while (ties > 0)
+        pass(overlay, least[--ties], change->key, &winner);
+
+    change->entry = NULL;
+    if (winner.memtable) {
+        change->entry = memtable_at(winner.memtable, item_offset((uint32_t)winner.place));
+        struct effect effect = effect_read(change->entry->effect);
+        change->present = effect.kind == EFFECT_PUT && !(winner.place & ITEM_OLD_EXPIRY);
+        change->value = overlay->table == TABLE_D   ? effect.stored
+                        : overlay->table == TABLE_R ? (struct store_bytes){"", 0}
+                                                    : effect.name;
+    }
+    return true;
+}
+
+uint32_t overlay_passed(const struct overlay *overlay, const struct memtable *memtable)
+{
+    uint32_t passed = 0;
+    for (size_t i = 0; i < overlay->count; i++)
+        passed += overlay->sources[i].memtable == memtable ? overlay->sources[i].passed : 0;
+    return passed;
+}

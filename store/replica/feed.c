@@ -1,0 +1,202 @@
+/* A primary's side of replication: where it stands, and its journal from a point on. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "store/engine/state.h"
+#include "store/journal/frame_reader.h"
+#include "store/replica/replica.h"
+
+struct store_feed {
+    struct store *store;
+    uint64_t journal; /* its id */
+    uint64_t next;    /* commit */
+    struct frame_reader reader;
+    char *run;      /* kept from call to call, since mapping it costs more than a small run does */
+    bool oversized; /* it was made for one large commit, and is not kept */
+};
+
+struct store_point store_point(struct store *store)
+{
+    struct journal_state state;
+    journal_state(store->journal, &state);
+    return (struct store_point){state.lineage.origin, state.last.history, state.last.sequence};
+}
+
+struct store_point store_visible_point(struct store *store)
+{
+    struct commit visible = timeline_last_commit(&store->timeline);
+    return (struct store_point){store_point(store).origin, visible.history, visible.sequence};
+}
+
+static bool find_shared(const struct journal_state *state, struct store_point point,
+                        uint64_t *shared)
+{
+    uint64_t end;
+    bool related = point.origin == state->lineage.origin &&
+                   lineage_find(&state->lineage, point.history, state->last.sequence, &end);
+    *shared = !related ? 0 : point.sequence < end ? point.sequence : end;
+    return related;
+}
+
+uint64_t store_shared_sequence(struct store *store, struct store_point point)
+{
+    struct journal_state state;
+    uint64_t shared;
+    journal_state(store->journal, &state);
+    find_shared(&state, point, &shared);
+    return shared;
+}
+
+bool store_knows_history(struct store *store, uint64_t history)
+{
+    struct journal_state state;
+    uint64_t end;
+    journal_state(store->journal, &state);
+    return lineage_find(&state.lineage, history, state.last.sequence, &end);
+}
+
+void store_refuse_writes(struct store *store, enum store_status status)
+{
+    atomic_store(&store->refusal, status);
+}
+
+void store_keep_journal(struct store *store, uint64_t sequence, uint64_t limit)
+{
+    journal_keep(store->journal, sequence, limit);
+}
+
+static bool fail_to_read(const struct store_feed *feed, int result, struct store_error *error)
+{
+    return store_fail(error, "cannot read commit %" PRIu64 " from the journal: %s", feed->next,
+                      result ? strerror(result) : "it is damaged or missing");
+}
+
+/* Leaves the reader just before the next commit, which is synced, with no more than that to read.
+ */
+static bool reach_next(struct store_feed *feed, const struct journal_location *location,
+                       struct store_error *error)
+{
+    struct frame_reader *reader = &feed->reader;
+    if (!location->found)
+        return store_fail(error, "the journal no longer reaches back to commit %" PRIu64,
+                          feed->next);
+    bool opened = reader->fd < 0 || reader->header.first != location->segment.first;
+    if (opened) {
+        frame_reader_close(reader);
+        int result = frame_reader_open(reader, feed->store->directory, location->segment.first);
+        if (result != 0 || reader->header.journal != feed->journal)
+            return fail_to_read(feed, result, error);
+    }
+    reader->limit = location->segment.end;
+    struct frame frame;
+    for (uint64_t at = reader->header.first; opened && at < feed->next; at++)
+        if (!frame_reader_next(reader, &frame) || frame.kind != FRAME_COMMIT ||
+            frame.commit.sequence != at)
+            return fail_to_read(feed, reader->result, error);
+    return true;
+}
+
+struct store_feed *store_feed_open(struct store *store, struct store_point point,
+                                   struct store_error *error)
+{
+    struct journal_state state;
+    uint64_t shared;
+    journal_state(store->journal, &state);
+    if (!find_shared(&state, point, &shared) || shared != point.sequence) {
+        store_fail(error, "commit %" PRIu64 " of that history is not in this node's past",
+                   point.sequence);
+        return NULL;
+    }
+    struct store_feed *feed = malloc(sizeof *feed);
+    if (!feed) {
+        store_fail(error, "%s", store_strerror(STORE_ENOMEM));
+        return NULL;
+    }
+    *feed = (struct store_feed){
+        .store = store, .journal = state.id, .next = point.sequence + 1, .reader.fd = -1};
+    struct journal_location location = journal_locate(store->journal, feed->next, 0);
+    if (location.synced < feed->next || reach_next(feed, &location, error))
+        return feed;
+    store_feed_close(feed);
+    return NULL;
+}
+
+static void release(struct store_feed *feed)
+{
+    free(feed->run);
+    feed->run = NULL;
+    feed->oversized = false;
+}
+
+static bool reserve(struct store_feed *feed, size_t size)
+{
+    if (size > STORE_RUN_SIZE) {
+        release(feed);
+        feed->oversized = true;
+    }
+    if (!feed->run)
+        feed->run = malloc(feed->oversized ? size : STORE_RUN_SIZE);
+    return feed->run != NULL;
+}
+
+/* Commits lie end to end in the reader's window, so a run is copied only to take off their salt. */
+static bool gather(struct store_feed *feed, uint64_t synced, struct store_bytes *run,
+                   struct store_error *error)
+{
+    struct frame_reader *reader = &feed->reader;
+    struct frame frame;
+    while (feed->next <= synced && frame_reader_next(reader, &frame)) {
+        if (frame.kind != FRAME_COMMIT || frame.commit.sequence != feed->next ||
+            (run->size > 0 && run->size + frame.size > STORE_RUN_SIZE)) {
+            reader->offset -= frame.size;
+            break;
+        }
+        if (run->size == 0 && !reserve(feed, frame.size))
+            return store_fail(error, "%s", store_strerror(STORE_ENOMEM));
+        char *place =
+            memcpy(feed->run + run->size, frame.body.data - FRAME_HEADER_SIZE, frame.size);
+        frame_unsalt(place, frame.size, reader->header.salt);
+        *run = (struct store_bytes){feed->run, run->size + frame.size};
+        feed->next++;
+    }
+    return run->size > 0 || fail_to_read(feed, reader->result, error);
+}
+
+bool store_feed_next(struct store_feed *feed, int64_t patience, struct store_bytes *run,
+                     uint64_t *sequence, struct store_error *error)
+{
+    struct store *store = feed->store;
+    if (feed->oversized) {
+        release(feed);
+        frame_reader_rest(&feed->reader);
+    }
+    *run = (struct store_bytes){"", 0};
+    *sequence = feed->next - 1;
+
+    struct journal_location location = journal_locate(store->journal, feed->next, patience);
+    if (location.id == feed->journal && location.synced < feed->next &&
+        location.last >= feed->next) {
+        enum store_status status = journal_sync(store->journal, error);
+        if (status != STORE_OK) {
+            store_complain(store, status, error);
+            return false;
+        }
+        location = journal_locate(store->journal, feed->next, 0);
+    }
+    if (location.id != feed->journal)
+        return store_fail(error, "this node's data has been replaced by a copy");
+    if (location.synced < feed->next)
+        return true;
+    bool read = reach_next(feed, &location, error) && gather(feed, location.synced, run, error);
+    *sequence = feed->next - 1;
+    return read;
+}
+
+void store_feed_close(struct store_feed *feed)
+{
+    if (!feed)
+        return;
+    frame_reader_close(&feed->reader);
+    free(feed->run);
+    free(feed);
+}
