@@ -80,7 +80,7 @@ struct store_job {
 
     /* The store's. They start as zero, and are left alone from one submission to the next. */
     struct store_job *next;
-    bool needs_drain;
+    bool needs_flush;
 };
 
 void store_submit(struct store *store, struct store_job *job);
@@ -96,14 +96,14 @@ bool store_has_room(struct store_txn *txn, size_t size);
 
 /* Commands. Between begin and end, reads see one state of the data and one time. */
 
-enum store_patience {
+enum store_io_mode {
     STORE_MAY_WAIT,
     STORE_IF_WARM,    /* read a little, and only while recent reads have not waited for the disk */
     STORE_NEVER_WAIT, /* look up in RAM alone, and walk as STORE_IF_WARM does */
-    STORE_REHEARSE,   /* wait, and ignore writes: brings a write's pages in before its real run */
+    STORE_DRY_RUN,    /* wait, and ignore writes: brings a write's pages in before its real run */
 };
 
-void store_command_begin(struct store_txn *txn, enum store_patience patience);
+void store_command_begin(struct store_txn *txn, enum store_io_mode io_mode);
 
 /* Returns and clears the sticky error. After STORE_RESTART run the command again; after
  * STORE_WOULD_BLOCK run it again on a thread that may wait; after STORE_NEXT_GROUP, in a new job.
@@ -204,7 +204,7 @@ bool store_scan(struct store_txn *txn, const struct store_walk *walk,
 bool store_random(struct store_txn *txn, const struct store_record *header,
                   struct store_position *position);
 
-/* Sets the state of store_random(), so that a write picks what its rehearsal picked. */
+/* Sets the state of store_random(), so that a write picks what its dry run picked. */
 void store_random_seed(struct store_txn *txn, uint64_t seed);
 
 /* Hints say that a key or a member will soon be asked for, from these very bytes, so that its hash
@@ -239,12 +239,12 @@ size_t store_prefetch_take(struct store_prefetch *set, size_t *first);
 
 /* Makes one of them. Several threads may, at once. Returns false if it would have had to wait. */
 bool store_prefetch_probe(struct store_txn *txn, struct store_prefetch *set, size_t index,
-                          enum store_patience patience);
+                          enum store_io_mode io_mode);
 
 /* Gives back the probes from `first` on, which were taken and not made. */
 void store_prefetch_return(struct store_prefetch *set, size_t first);
 
-/* Lets the transaction's commands use the set, and a rehearsal add to it, until this is called with
+/* Lets the transaction's commands use the set, and a dry run add to it, until this is called with
  * NULL. */
 void store_prefetch_use(struct store_txn *txn, struct store_prefetch **set);
 void store_prefetch_free(struct store_prefetch **set);

@@ -165,8 +165,8 @@ static enum session_need route(const struct call *call, unsigned flags, struct v
     return SESSION_NEEDS_INPUT;
 }
 
-static enum store_patience patience_for(const struct call *call, unsigned flags,
-                                        enum session_place place)
+static enum store_io_mode patience_for(const struct call *call, unsigned flags,
+                                       enum session_place place)
 {
     const struct session *session = session_of(call);
     if (place == SESSION_ON_WRITER && session->lookahead.rehearsed == session->state.commands + 1) {
@@ -179,7 +179,7 @@ static enum store_patience patience_for(const struct call *call, unsigned flags,
 }
 
 /* Runs the handler. Unless it returns STORE_OK, the session is as it was. */
-static enum store_status execute(struct call *call, size_t size, enum store_patience patience)
+static enum store_status execute(struct call *call, size_t size, enum store_io_mode patience)
 {
     struct session_mark mark = session_mark(session_of(call));
     enum store_status status;
@@ -263,6 +263,6 @@ void dispatch_rehearse(struct call *call, size_t size)
     session->lookahead.seed = (uint64_t)clock_monotonic();
     store_random_seed(call->txn, session->lookahead.seed);
     call->command = command_find(call->argv[0]);
-    execute(call, size, STORE_REHEARSE);
+    execute(call, size, STORE_DRY_RUN);
     session_rewind(session, &mark);
 }

@@ -111,7 +111,7 @@ bool tool_export(struct tool_call *call)
     if (!exporter.format.separator)
         exporter.format.separator = '\t';
     if (!owner_become_to_read(call->task->directory, &call->error) ||
-        !snapshot_open(&exporter.snapshot, call->task, SURVEY_READ, &call->error))
+        !snapshot_open(&exporter.snapshot, call->task, OPEN_READ, &call->error))
         return false;
 
     /* Text is vetted first, so that a refusal leaves no file that looks whole. */

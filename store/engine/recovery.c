@@ -10,11 +10,11 @@
 
 static bool create_if_missing(struct store *store, struct store_error *error)
 {
-    struct database draft;
+    struct database temporary;
     if (directory_holds_data(store->directory))
         return true;
-    if (!draft_open(&draft, store->directory, EMPTY_MAP_SIZE, NULL, error) ||
-        !draft_publish(&draft, store->directory, error))
+    if (!temporary_open(&temporary, store->directory, EMPTY_MAP_SIZE, NULL, error) ||
+        !temporary_publish(&temporary, store->directory, error))
         return false;
     store_report(store, STORE_EVENT_NOTICE, "created a new database, %s/" DIRECTORY_DATA,
                  store->directory);
@@ -24,20 +24,20 @@ static bool create_if_missing(struct store *store, struct store_error *error)
 static bool open_tables(struct store *store, struct checkpoint *checkpoint,
                         struct store_error *error)
 {
-    struct survey survey;
+    struct open_check opened;
     struct tables tables = {.database = &store->database};
-    bool surveyed = survey_take(&survey, &store->database, &tables, SURVEY_WRITE, error);
+    bool checked = open_check_run(&opened, &store->database, &tables, OPEN_WRITE, error);
     uint64_t transaction = tables.number;
     tables_commit(&tables);
-    if (!surveyed)
+    if (!checked)
         return false;
-    *checkpoint = survey.checkpoint;
-    atomic_store(&store->claimed, transaction);
-    atomic_store(&store->used_bytes, survey.census.bytes);
+    *checkpoint = opened.checkpoint;
+    atomic_store(&store->last_own_transaction, transaction);
+    atomic_store(&store->used_bytes, opened.stats.bytes);
     store_measure_disk(store);
     write_buffer_rebase(&store->buffer, checkpoint, transaction, 1);
-    if (survey.doubt)
-        store_doubt(store, survey.doubt);
+    if (opened.doubt)
+        store_doubt(store, opened.doubt);
     return true;
 }
 

@@ -42,12 +42,12 @@ void store_doubt(struct store *store, const char *why)
                  "the filter cannot be trusted for %s: %s. Every lookup reads the disk until "
                  "you stop broomd and run 'broomd check --repair'",
                  store->database.path, why);
-    background_wake(&store->merging); /* which records it */
+    background_wake(&store->compaction_thread); /* which records it */
 }
 
 bool store_check_ours(struct store *store, uint64_t transaction)
 {
-    if (transaction <= atomic_load(&store->claimed))
+    if (transaction <= atomic_load(&store->last_own_transaction))
         return true;
     store_doubt(store, FOREIGN_WRITE);
     return false;
@@ -71,11 +71,11 @@ enum store_status store_update_commit(struct store *store, struct update *update
                                       struct store_error *error)
 {
     struct tables *tables = &update->tables;
-    uint64_t used_bytes = tables_census(tables).bytes;
+    uint64_t used_bytes = tables_stats(tables).bytes;
     update->checkpoint.doubted |= store_in_doubt(store);
     if (tables->result ==
         0) /* if it then fails, the next seal shows a write that took its number */
-        atomic_store(&store->claimed, tables->number);
+        atomic_store(&store->last_own_transaction, tables->number);
     if (update_commit(update))
         atomic_store(&store->used_bytes, used_bytes);
     else

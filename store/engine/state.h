@@ -2,13 +2,13 @@
  *
  * Versions mark how far each has come, and always stand in this order:
  *
- *     floor <= horizon <= settled <= touched <= visible
+ *     flushed <= horizon <= filter_done <= touched <= visible
  *
  * 1. Up to `visible`, commits are on disk and commands may see them. The writer moves it.
- * 2. The filter has all the entries up to `settled`, and none after `touched`. The sweeper moves
- * both.
- * 3. LMDB has no entry after `horizon`, which the merger moves before it commits.
- * 4. The write buffer has every entry after its `floor`, and LMDB has the others. */
+ * 2. The filter has all the entries up to `filter_done`, and none after `touched`. The filter
+ * thread moves both.
+ * 3. LMDB has no entry after `horizon`, which the compactor moves before it commits.
+ * 4. The write buffer has every entry after its `flushed`, and LMDB has the others. */
 #ifndef STORE_ENGINE_STATE_H
 #define STORE_ENGINE_STATE_H
 
@@ -23,13 +23,13 @@
 #include "store/levels/update.h"
 #include "store/store.h"
 
-/* How the merger is getting on, for those who wait for it: see room.h. */
-struct pace {
+/* How the compactor is getting on, for those who wait for it: see room.h. */
+struct stall {
     pthread_mutex_t lock;
     pthread_cond_t progress;
     uint64_t failures;         /* under the lock */
     _Atomic double unmerged;   /* the share of the oldest memtable that LMDB lacks */
-    _Atomic uint64_t drain_to; /* the memtables with a serial number below this are wanted gone */
+    _Atomic uint64_t flush_to; /* the memtables with a serial number below this are wanted gone */
     atomic_uint stalled;       /* threads that are waiting */
     _Atomic int64_t waited_at; /* when a thread last began to */
     _Atomic enum store_status failure; /* of the last slice */
@@ -44,20 +44,21 @@ struct store {
     bool nosync;
     uint64_t first_max_size; /* as it was set at the start */
     void (*report)(enum store_event event, const char *text);
-    broom *filter; /* NULL with `filter off`. Changed under the guard, and read without */
-    struct guard *guard;
+    broom *filter; /* NULL with `filter off`. Changed by `filter_sync`, and read without */
+    struct filter_sync *filter_sync;
     struct journal *journal;
-    struct head_cache *heads;
+    struct header_cache *headers;
     struct watches *watches;
     struct group *group;
     struct writer *writer;
-    struct store_txn *sweeper;
-    struct merger *merger;
-    struct reaper *reaper;
+    struct store_txn *filter_txn;
+    struct compactor *compactor;
+    struct gc *gc;
 
     /* Each is changed by one thread at a time, or only ever set; and read by any. */
-    alignas(64) _Atomic uint64_t settled, touched, horizon;
-    _Atomic uint64_t claimed; /* any LMDB transaction beyond this is another program's */
+    alignas(64) _Atomic uint64_t filter_done, filter_begun, flushing;
+    _Atomic uint64_t
+        last_own_transaction; /* any LMDB transaction beyond this is another program's */
     _Atomic uint64_t used_bytes, disk_room; /* what LMDB's pages take, and what more they could */
     _Atomic enum store_status halted, refusal;
     atomic_bool doubted; /* R may not describe D */
@@ -66,13 +67,13 @@ struct store {
 
     /* Changed by any thread. */
     alignas(64) struct write_buffer buffer;
-    struct pace pace;
-    struct background sweeping, merging, reaping, keeping;
-    _Atomic int64_t earliest_expiry; /* written since the reaper last looked */
+    struct stall stall;
+    struct background filter_thread, compaction_thread, gc_thread, housekeeping_thread;
+    _Atomic int64_t earliest_expiry; /* written since the garbage collector last looked */
     _Atomic int64_t complain_at;
     _Atomic uint64_t max_size, max_command_size;
     _Atomic double epsilon;
-    alignas(64) struct warmth warmth;
+    alignas(64) struct cold_detector detector;
     alignas(64) struct {
 #define X(name, help) _Atomic uint64_t name;
         STORE_COUNTERS(X)

@@ -20,8 +20,9 @@
 #include "store/lmdb/read_ahead.h"
 #include "store/replica/replica.h"
 
-#define OWN_READERS 4      /* the writer, the sweeper, the reaper, and one for a moment's look */
-#define READ_AHEAD_USERS 3 /* the sweeper, the reaper and the merger */
+#define OWN_READERS                                                                                \
+    4 /* the writer, the filter thread, the garbage collector, and one for a moment's look */
+#define READ_AHEAD_USERS 3 /* the filter thread, the garbage collector and the compactor */
 #define FILE_NAME_ROOM 64  /* in a path, after the directory's name */
 #define PROGRESS_INTERVAL (2 * SECOND)
 
@@ -39,15 +40,15 @@ static struct store *create(const struct store_options *options)
     store->first_max_size = options->tuning.max_size;
     store->refusal = options->replica ? STORE_EREADONLY : STORE_OK;
     store->earliest_expiry = INT64_MAX;
-    store->pace.unmerged = 1;
-    pthread_mutex_init(&store->pace.lock, NULL);
-    pthread_cond_init(&store->pace.progress, NULL);
+    store->stall.unmerged = 1;
+    pthread_mutex_init(&store->stall.lock, NULL);
+    pthread_cond_init(&store->stall.progress, NULL);
     timeline_init(&store->timeline);
     write_buffer_init(&store->buffer, options->tuning.buffer_size);
-    background_init(&store->sweeping);
-    background_init(&store->merging);
-    background_init(&store->reaping);
-    background_init(&store->keeping);
+    background_init(&store->filter_thread);
+    background_init(&store->compaction_thread);
+    background_init(&store->gc_thread);
+    background_init(&store->housekeeping_thread);
     return store;
 }
 
@@ -55,21 +56,21 @@ static void destroy(struct store *store)
 {
     group_destroy(store->group);
     watches_destroy(store->watches);
-    head_cache_destroy(store->heads);
-    guard_destroy(store->guard);
+    header_cache_destroy(store->headers);
+    filter_sync_destroy(store->filter_sync);
     broom_destroy(store->filter);
     journal_destroy(store->journal);
     database_close(&store->database);
     if (store->lock >= 0)
         close(store->lock);
-    background_destroy(&store->keeping);
-    background_destroy(&store->reaping);
-    background_destroy(&store->merging);
-    background_destroy(&store->sweeping);
+    background_destroy(&store->housekeeping_thread);
+    background_destroy(&store->gc_thread);
+    background_destroy(&store->compaction_thread);
+    background_destroy(&store->filter_thread);
     write_buffer_destroy(&store->buffer);
     timeline_destroy(&store->timeline);
-    pthread_cond_destroy(&store->pace.progress);
-    pthread_mutex_destroy(&store->pace.lock);
+    pthread_cond_destroy(&store->stall.progress);
+    pthread_mutex_destroy(&store->stall.lock);
     free(store);
 }
 
@@ -97,11 +98,12 @@ static bool equip(struct store *store, const struct store_options *options,
                                  : broom_create(options->tuning.epsilon, 0, 0, &store->filter);
     if (made != BROOM_OK)
         return store_fail(error, "cannot make the filter: %s", broom_strerror(made));
-    if (!(store->guard = guard_create(store)) || !(store->heads = head_cache_create()) ||
-        !(store->watches = watches_create()) || !(store->group = group_create(store, &checkpoint)))
+    if (!(store->filter_sync = filter_sync_create(store)) ||
+        !(store->headers = header_cache_create()) || !(store->watches = watches_create()) ||
+        !(store->group = group_create(store, &checkpoint)))
         return store_fail(error, "%s", store_strerror(STORE_ENOMEM));
-    guard_load(store->guard, timeline_visible(&store->timeline),
-               timeline_last_commit(&store->timeline).counts.records);
+    filter_sync_load(store->filter_sync, timeline_committed(&store->timeline),
+                     timeline_last_commit(&store->timeline).counts.records);
     return store_tune(store, &options->tuning, error);
 }
 
@@ -128,8 +130,8 @@ struct store *store_open(const struct store_options *options, struct store_error
         return NULL;
     }
     open_journal(store);
-    if (sweeper_start(store) && merger_start(store) && writer_start(store) && reaper_start(store) &&
-        keeper_start(store))
+    if (filter_thread_start(store) && compactor_start(store) && writer_start(store) &&
+        gc_start(store) && housekeeping_start(store))
         return store;
     store_fail(error, "cannot start the store's threads: out of memory or threads");
     store_close(store);
@@ -138,16 +140,16 @@ struct store *store_open(const struct store_options *options, struct store_error
 
 static enum store_status drain(struct store *store)
 {
-    if (!store->merging.started)
+    if (!store->compaction_thread.started)
         return write_buffer_usage(&store->buffer).memtables > 0 ? STORE_ENOMEM : STORE_OK;
     enum store_status status;
-    while ((status = room_drain(store, PROGRESS_INTERVAL)) == STORE_WOULD_BLOCK) {
+    while ((status = space_flush(store, PROGRESS_INTERVAL)) == STORE_WOULD_BLOCK) {
         struct write_buffer_usage usage = write_buffer_usage(&store->buffer);
         store_report(store, STORE_EVENT_NOTICE,
                      "merging the last %" PRIu64 " writes into " DIRECTORY_DATA
                      ", with %.0f%% of the "
                      "oldest done; they are safe in the journal if this is cut short",
-                     usage.entries, 100 * (1 - atomic_load(&store->pace.unmerged)));
+                     usage.entries, 100 * (1 - atomic_load(&store->stall.unmerged)));
     }
     return status;
 }
@@ -156,13 +158,13 @@ bool store_close(struct store *store)
 {
     if (!store)
         return true;
-    reaper_stop(store);
+    gc_stop(store);
     writer_stop(store);
     atomic_store(&store->closing, true);
     enum store_status status = drain(store);
-    keeper_stop(store);
-    merger_stop(store);
-    sweeper_stop(store);
+    housekeeping_stop(store);
+    compactor_stop(store);
+    filter_thread_stop(store);
 
     struct checkpoint checkpoint;
     struct store_error error;
@@ -192,6 +194,6 @@ bool store_tune(struct store *store, const struct store_tuning *tuning, struct s
     atomic_store(&store->max_command_size, tuning->max_command_size);
     atomic_store(&store->epsilon, tuning->epsilon);
     atomic_store(&store->buffer.size, tuning->buffer_size);
-    guard_tune(store->guard, tuning->epsilon, tuning->rehash_step);
+    filter_sync_tune(store->filter_sync, tuning->epsilon, tuning->rehash_step);
     return true;
 }

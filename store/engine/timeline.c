@@ -36,12 +36,12 @@ bool timeline_time(struct timeline *timeline, uint64_t version, int64_t *now)
     /* This much does for all but one command in each millisecond. */
     int64_t wall = clock_unix_ms();
     *now = atomic_load(&timeline->latest);
-    if (wall <= *now && atomic_load(&timeline->visible) == version)
+    if (wall <= *now && atomic_load(&timeline->committed) == version)
         return true;
 
     pthread_mutex_lock(&timeline->lock);
     bool known = remembers(timeline, version);
-    *now = timeline_visible(timeline) == version
+    *now = timeline_committed(timeline) == version
                ? advance(timeline, wall)
                : timeline->recent[(version + 1) % TIMELINE_VERSIONS].visible_at;
     pthread_mutex_unlock(&timeline->lock);
@@ -60,7 +60,8 @@ bool timeline_commit(struct timeline *timeline, uint64_t version, struct commit 
 struct commit timeline_last_commit(struct timeline *timeline)
 {
     pthread_mutex_lock(&timeline->lock);
-    struct commit commit = timeline->recent[timeline_visible(timeline) % TIMELINE_VERSIONS].commit;
+    struct commit commit =
+        timeline->recent[timeline_committed(timeline) % TIMELINE_VERSIONS].commit;
     pthread_mutex_unlock(&timeline->lock);
     return commit;
 }
@@ -100,7 +101,7 @@ void timeline_publish(struct timeline *timeline, uint64_t version, const struct 
     timeline->recent[version % TIMELINE_VERSIONS].version = version;
     timeline->recent[version % TIMELINE_VERSIONS].commit = *commit;
     timeline->recent[version % TIMELINE_VERSIONS].visible_at = advance(timeline, clock_unix_ms());
-    atomic_store(&timeline->visible, version);
+    atomic_store(&timeline->committed, version);
     atomic_store(&timeline->hold, INT64_MAX);
     advance(timeline, timeline->written);
     pthread_mutex_unlock(&timeline->lock);

@@ -17,7 +17,7 @@
 
 struct timeline {
     /* Read by any thread, and changed under the lock. */
-    _Atomic uint64_t visible;
+    _Atomic uint64_t committed;
     _Atomic int64_t latest, hold;
 
     pthread_mutex_t lock;
@@ -32,9 +32,9 @@ struct timeline {
 void timeline_init(struct timeline *timeline);
 void timeline_destroy(struct timeline *timeline);
 
-static inline uint64_t timeline_visible(const struct timeline *timeline)
+static inline uint64_t timeline_committed(const struct timeline *timeline)
 {
-    return atomic_load_explicit(&timeline->visible, memory_order_acquire);
+    return atomic_load_explicit(&timeline->committed, memory_order_acquire);
 }
 
 /* Any thread. These two return false if the version is too old to be remembered, or was never

@@ -59,7 +59,7 @@ void txn_catch_up(struct store_txn *txn)
 {
     if (txn->batch)
         return;
-    txn->view.version = timeline_visible(&txn->store->timeline);
+    txn->view.version = timeline_committed(&txn->store->timeline);
     txn->command.holds_buffer = txn->command.holds_tables = txn->restarted = false;
     txn->command.now = 0;
 }
@@ -77,16 +77,16 @@ static void hold_everything(struct store_txn *txn)
     txn->restarted = true;
 }
 
-void store_command_begin(struct store_txn *txn, enum store_patience patience)
+void store_command_begin(struct store_txn *txn, enum store_io_mode io_mode)
 {
-    txn->command = (struct command_state){.patience = patience, .holds_buffer = txn->batch != NULL};
+    txn->command = (struct command_state){.io_mode = io_mode, .holds_buffer = txn->batch != NULL};
     txn->changes++;
     if (txn->batch)
         batch_begin_command(txn->batch, txn->store);
     else if (txn->restarted)
         hold_everything(txn);
     else
-        txn->view.version = timeline_visible(&txn->store->timeline);
+        txn->view.version = timeline_committed(&txn->store->timeline);
 }
 
 static void end_in_batch(struct store_txn *txn, enum store_status status)
@@ -97,7 +97,7 @@ static void end_in_batch(struct store_txn *txn, enum store_status status)
     if (txn->command.now != 0)
         timeline_relax(&txn->store->timeline, batch->earliest_deadline);
     batch->commands += status == STORE_OK;
-    batch->wants_drain |= status == STORE_NEXT_GROUP;
+    batch->wants_flush |= status == STORE_NEXT_GROUP;
 }
 
 enum store_status store_command_end(struct store_txn *txn)
@@ -140,7 +140,7 @@ void store_txn_fail(struct store_txn *txn, enum store_status status)
 void store_spend(struct store_txn *txn, size_t bytes)
 {
     txn->command.spent += bytes;
-    if (txn->command.spent > SPENDING_MAX && !txn_is_patient(txn))
+    if (txn->command.spent > SPENDING_MAX && !txn_may_wait(txn))
         store_txn_fail(txn, STORE_WOULD_BLOCK);
 }
 
@@ -170,7 +170,7 @@ bool txn_hold_buffer(struct store_txn *txn)
 {
     if (!txn->command.holds_buffer && txn_ok(txn)) {
         write_buffer_hold(&txn->store->buffer, &txn->view.memtables);
-        if (txn->view.memtables.floor > txn->view.version)
+        if (txn->view.memtables.flushed > txn->view.version)
             store_txn_fail(txn, STORE_RESTART);
         txn->command.holds_buffer = true;
     }
@@ -201,7 +201,7 @@ bool txn_hold_tables(struct store_txn *txn)
         if (!tables_begin_read(&view->tables))
             return txn_check_tables(txn);
         store_check_ours(txn->store, view->tables.number);
-        if (atomic_load(&txn->store->horizon) > view->version) {
+        if (atomic_load(&txn->store->flushing) > view->version) {
             tables_end_read(&view->tables);
             store_txn_fail(txn, STORE_RESTART);
         }

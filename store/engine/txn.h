@@ -37,7 +37,7 @@ struct memo {
 
 struct command_state {
     enum store_status status;
-    enum store_patience patience;
+    enum store_io_mode io_mode;
     bool holds_buffer, holds_tables;
     int64_t now;
     uint64_t written;      /* bytes of keys and values */
@@ -72,9 +72,9 @@ static inline bool txn_ok(const struct store_txn *txn)
 }
 
 /* Whether the command may wait for the disk, and take as long as it needs. */
-static inline bool txn_is_patient(const struct store_txn *txn)
+static inline bool txn_may_wait(const struct store_txn *txn)
 {
-    return txn->command.patience == STORE_MAY_WAIT || txn->command.patience == STORE_REHEARSE;
+    return txn->command.io_mode == STORE_MAY_WAIT || txn->command.io_mode == STORE_DRY_RUN;
 }
 
 /* These make the view's memtables, and its tables too, show the command's version. They return

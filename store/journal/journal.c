@@ -334,12 +334,12 @@ void journal_state(struct journal *journal, struct journal_state *state)
     pthread_mutex_unlock(&journal->lock);
 }
 
-struct journal_location journal_locate(struct journal *journal, uint64_t sequence, int64_t patience)
+struct journal_location journal_locate(struct journal *journal, uint64_t sequence, int64_t timeout)
 {
     const struct journal_state *state = &journal->state;
     pthread_mutex_lock(&journal->lock);
-    if (patience > 0 && state->last.sequence < sequence)
-        thread_wait(&journal->appended, &journal->lock, patience);
+    if (timeout > 0 && state->last.sequence < sequence)
+        thread_wait(&journal->appended, &journal->lock, timeout);
     size_t index = segments_find(&journal->segments, sequence);
     struct journal_location location = {.id = state->id,
                                         .last = state->last.sequence,

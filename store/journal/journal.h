@@ -68,7 +68,7 @@ struct journal_state {
 
 void journal_state(struct journal *journal, struct journal_state *state);
 
-/* Waits up to `patience` for a commit to be appended, and says where it is. */
+/* Waits up to `timeout` for a commit to be appended, and says where it is. */
 struct journal_location {
     uint64_t id;
     uint64_t last, synced; /* of the whole journal */
@@ -76,7 +76,6 @@ struct journal_location {
     struct segment segment;
 };
 
-struct journal_location journal_locate(struct journal *journal, uint64_t sequence,
-                                       int64_t patience);
+struct journal_location journal_locate(struct journal *journal, uint64_t sequence, int64_t timeout);
 
 #endif

@@ -100,7 +100,7 @@ static void write_zeros(struct tail *tail, uint64_t frame_size, char *staging)
 int tail_append(struct tail *tail, struct frame frame, struct entry_walk walk, char *staging)
 {
     frame.size = FRAME_OVERHEAD;
-    for (struct entry_walk sizing = walk; entry_walk_next(&sizing, VERSION_VOID);)
+    for (struct entry_walk sizing = walk; entry_walk_next(&sizing, VERSION_ROLLED_BACK);)
         frame.size += effect_size(&sizing.effect);
 
     struct spool spool = {.fd = tail->fd,
@@ -110,7 +110,7 @@ int tail_append(struct tail *tail, struct frame frame, struct entry_walk walk, c
                           .summed = FRAME_SUMMED_FROM};
     XXH3_64bits_reset(&spool.sum);
     frame_write_header(staging, &frame, tail->header.salt);
-    while (spool.result == 0 && entry_walk_next(&walk, VERSION_VOID))
+    while (spool.result == 0 && entry_walk_next(&walk, VERSION_ROLLED_BACK))
         add(&spool, (struct store_bytes){walk.entry->effect, effect_size(&walk.effect)});
     sum_staged(&spool);
     char trailer[FRAME_TRAILER_SIZE];

@@ -4,21 +4,21 @@
 
 #include "store/levels/checkpoint.h"
 
-enum survey_mode {
-    SURVEY_READ,
-    SURVEY_WRITE,   /* a derived table that is missing comes back empty */
-    SURVEY_SALVAGE, /* and a damaged checkpoint is made up */
+enum open_mode {
+    OPEN_READ,
+    OPEN_WRITE,   /* a derived table that is missing comes back empty */
+    OPEN_SALVAGE, /* and a damaged checkpoint is made up */
 };
 
-struct survey {
+struct open_check {
     struct checkpoint checkpoint; /* made up for format 1 */
-    struct census census;
+    struct table_stats stats;
     const char *doubt; /* why R may not describe D, or NULL */
 };
 
 /* Begins a snapshot in `tables`, with the set that is in use attached. If the caller commits it,
  * the handles stay for other transactions. */
-bool survey_take(struct survey *survey, struct database *database, struct tables *tables,
-                 enum survey_mode mode, struct store_error *error);
+bool open_check_run(struct open_check *opened, struct database *database, struct tables *tables,
+                    enum open_mode mode, struct store_error *error);
 
 #endif

@@ -5,52 +5,52 @@
 
 #include "store/levels/update.h"
 
-static int create_tables(struct database *draft)
+static int create_tables(struct database *temporary)
 {
-    struct update update = {.tables.database = draft};
+    struct update update = {.tables.database = temporary};
     checkpoint_init(&update.checkpoint, (struct counts){0});
     if (tables_begin_write(&update.tables))
-        tables_attach(&update.tables, draft, true);
+        tables_attach(&update.tables, temporary, true);
     update_commit(&update);
     return update.tables.result;
 }
 
-bool draft_open(struct database *draft, const char *directory, uint64_t max_size,
-                const struct secret *secret, struct store_error *error)
+bool temporary_open(struct database *temporary, const char *directory, uint64_t max_size,
+                    const struct secret *secret, struct store_error *error)
 {
-    *draft = (struct database){0};
-    if (!directory_draft_path(draft->path, directory, error))
+    *temporary = (struct database){0};
+    if (!directory_temporary_path(temporary->path, directory, error))
         return false;
     if (secret)
-        draft->secret = *secret;
+        temporary->secret = *secret;
     else
-        randombytes_buf(draft->secret.keys, sizeof draft->secret.keys);
-    secret_derive(&draft->secret);
+        randombytes_buf(temporary->secret.keys, sizeof temporary->secret.keys);
+    secret_derive(&temporary->secret);
 
-    unlink(draft->path);
-    int result = database_create(draft, max_size);
+    unlink(temporary->path);
+    int result = database_create(temporary, max_size);
     if (result == 0)
-        result = create_tables(draft);
+        result = create_tables(temporary);
     if (result == 0)
         return true;
-    draft_discard(draft);
-    return result_explain(result, "create", draft->path, error);
+    temporary_discard(temporary);
+    return result_explain(result, "create", temporary->path, error);
 }
 
-bool draft_publish(struct database *draft, const char *directory, struct store_error *error)
+bool temporary_publish(struct database *temporary, const char *directory, struct store_error *error)
 {
-    int result = database_sync(draft);
-    database_close(draft);
+    int result = database_sync(temporary);
+    database_close(temporary);
     if (result != 0)
-        result_explain(result, "sync", draft->path, error);
-    else if (directory_adopt(directory, draft->path, error))
+        result_explain(result, "sync", temporary->path, error);
+    else if (directory_adopt(directory, temporary->path, error))
         return true;
-    unlink(draft->path);
+    unlink(temporary->path);
     return false;
 }
 
-void draft_discard(struct database *draft)
+void temporary_discard(struct database *temporary)
 {
-    database_close(draft);
-    unlink(draft->path);
+    database_close(temporary);
+    unlink(temporary->path);
 }

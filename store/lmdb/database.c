@@ -239,7 +239,7 @@ int database_begin_read(const struct database *database, MDB_txn **txn)
 int database_create(struct database *database, uint64_t max_size)
 {
     MDB_txn *txn;
-    int result = open_environment(database, database->path, map_plan_for_draft(max_size),
+    int result = open_environment(database, database->path, map_plan_for_temporary(max_size),
                                   MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOSYNC);
     if (result == MDB_SUCCESS)
         result = mdb_txn_begin(database->env, NULL, 0, &txn);

@@ -14,7 +14,7 @@
 #include "store/lmdb/result.h"
 
 #define OUR_LOCK "broomd.lock"
-#define DRAFT "draft.mdb"
+#define TEMPORARY "draft.mdb"
 
 bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
                     struct store_error *error)
@@ -95,19 +95,19 @@ static bool resolve_data(char path[PATH_MAX], const char *directory, bool *linke
     return realpath(name, path) || result_explain(errno, "follow the link", name, error);
 }
 
-bool directory_draft_path(char path[PATH_MAX], const char *directory, struct store_error *error)
+bool directory_temporary_path(char path[PATH_MAX], const char *directory, struct store_error *error)
 {
     char data[PATH_MAX];
     bool linked;
     if (!resolve_data(data, directory, &linked, error))
         return false;
     if (!linked)
-        return directory_path(path, directory, DRAFT, error);
-    return snprintf(path, PATH_MAX, "%s-" DRAFT, data) < PATH_MAX ||
+        return directory_path(path, directory, TEMPORARY, error);
+    return snprintf(path, PATH_MAX, "%s-" TEMPORARY, data) < PATH_MAX ||
            store_fail(error, "the name that " DIRECTORY_DATA " links to is too long");
 }
 
-bool directory_adopt(const char *directory, const char *draft, struct store_error *error)
+bool directory_adopt(const char *directory, const char *temporary, struct store_error *error)
 {
     char data[PATH_MAX], readers[PATH_MAX];
     bool linked;
@@ -122,7 +122,7 @@ bool directory_adopt(const char *directory, const char *draft, struct store_erro
     bool adopted = true;
     if (fd >= 0 && fcntl(fd, F_SETLK, &alone) != 0)
         adopted = store_fail(error, "cannot replace %s while another program reads it", data);
-    else if (rename(draft, data) != 0 || !directory_sync_name(data))
+    else if (rename(temporary, data) != 0 || !directory_sync_name(data))
         adopted = errno == EBUSY ? store_fail(error,
                                               "cannot replace %s, as it is a mount point: mount "
                                               "its directory instead",

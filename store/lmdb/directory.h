@@ -23,12 +23,13 @@ bool directory_holds_data(const char *directory);
 /* Makes a file's name durable. Sets errno if it fails. */
 bool directory_sync_name(const char *path);
 
-/* A draft lies beside the data file. If data.mdb is a symbolic link, that is the file it leads to,
- * so that the link stays and the data keeps its disk. */
-bool directory_draft_path(char path[PATH_MAX], const char *directory, struct store_error *error);
+/* A temporary database lies beside the data file. If data.mdb is a symbolic link, that is the file
+ * it leads to, so that the link stays and the data keeps its disk. */
+bool directory_temporary_path(char path[PATH_MAX], const char *directory,
+                              struct store_error *error);
 
-/* Durably renames a synced draft to the data file. */
-bool directory_adopt(const char *directory, const char *draft, struct store_error *error);
+/* Durably renames a synced temporary to the data file. */
+bool directory_adopt(const char *directory, const char *temporary, struct store_error *error);
 
 /* Tells an open file from whatever may later be given its name. */
 struct file_identity {

@@ -44,7 +44,7 @@ struct map_plan map_plan_for_writer(uint64_t file_size, uint64_t max_size)
     return plan(afford(file_size, MAX(MAX(needed, ample), file_size + file_size / 8)), needed);
 }
 
-struct map_plan map_plan_for_draft(uint64_t max_size)
+struct map_plan map_plan_for_temporary(uint64_t max_size)
 {
     return plan(afford(0, max_size), max_size);
 }

@@ -15,7 +15,7 @@ struct map_plan {
  * raised while serving. */
 struct map_plan map_plan_for_writer(uint64_t file_size, uint64_t max_size);
 
-struct map_plan map_plan_for_draft(uint64_t max_size);
+struct map_plan map_plan_for_temporary(uint64_t max_size);
 
 /* The file, and a little for what a daemon adds before the snapshot is taken. */
 struct map_plan map_plan_for_reader(uint64_t file_size);

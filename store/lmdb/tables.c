@@ -160,18 +160,18 @@ void tables_clear(struct tables *tables)
         check(tables, mdb_drop(tables->txn, handle(tables, table), 0));
 }
 
-struct census tables_census(struct tables *tables)
+struct table_stats tables_stats(struct tables *tables)
 {
-    struct census census = {0};
+    struct table_stats stats = {0};
     for (enum table table = 0; table < TABLE_COUNT; table++) {
         MDB_stat stat;
         if (!sound(tables) || !check(tables, mdb_stat(tables->txn, handle(tables, table), &stat)))
             break;
-        census.entries[table] = stat.ms_entries;
-        census.pages[table] = stat.ms_branch_pages + stat.ms_leaf_pages + stat.ms_overflow_pages;
-        census.bytes += census.pages[table] * stat.ms_psize;
+        stats.entries[table] = stat.ms_entries;
+        stats.pages[table] = stat.ms_branch_pages + stat.ms_leaf_pages + stat.ms_overflow_pages;
+        stats.bytes += stats.pages[table] * stat.ms_psize;
     }
-    return census;
+    return stats;
 }
 
 void table_cursor_open(struct table_cursor *cursor, struct tables *tables, enum table table)

@@ -53,13 +53,13 @@ void tables_put_meta(struct tables *tables, const char *name, struct store_bytes
 /* Empties every table of the set. It may read all their pages. */
 void tables_clear(struct tables *tables);
 
-struct census {
+struct table_stats {
     uint64_t entries[TABLE_COUNT];
     uint64_t pages[TABLE_COUNT];
     uint64_t bytes; /* of all those pages */
 };
 
-struct census tables_census(struct tables *tables);
+struct table_stats tables_stats(struct tables *tables);
 
 struct table_cursor {
     struct tables *tables;

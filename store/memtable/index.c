@@ -6,8 +6,8 @@
 #include "store/base/rank_sort.h"
 
 enum {
-    SMALL_MAX = 2048,        /* items; adding to more would cost each walk too long a copy */
-    HASTY_BYTES = 256 << 10, /* of entries to sort */
+    SMALL_MAX = 2048,              /* items; adding to more would cost each walk too long a copy */
+    NONBLOCKING_BYTES = 256 << 10, /* of entries to sort */
     RANK_BYTES = 7,
 };
 
@@ -143,13 +143,13 @@ static bool absorb(const struct memtable *memtable, enum table table, struct ord
     return true;
 }
 
-static enum store_status catch_up(struct memtable *memtable, enum table table, bool hasty)
+static enum store_status catch_up(struct memtable *memtable, enum table table, bool nonblocking)
 {
     struct index *index = &memtable->indexes[table];
     uint32_t start = MAX(index->end, (uint32_t)MEMTABLE_START), end = memtable_end(memtable);
     if (start == end)
         return STORE_OK;
-    if (hasty && end - start > HASTY_BYTES)
+    if (nonblocking && end - start > NONBLOCKING_BYTES)
         return STORE_WOULD_BLOCK;
     struct ordering *added = sort_entries(memtable, table, start, end);
     bool absorbed = added && (added->count == 0 || absorb(memtable, table, &index->small, added));
@@ -165,14 +165,14 @@ static enum store_status catch_up(struct memtable *memtable, enum table table, b
     return STORE_OK;
 }
 
-enum store_status index_hold(struct memtable *memtable, enum table table, bool hasty,
+enum store_status index_hold(struct memtable *memtable, enum table table, bool nonblocking,
                              struct ordering *orderings[2])
 {
-    if (!hasty)
+    if (!nonblocking)
         pthread_mutex_lock(&memtable->index_lock);
     else if (pthread_mutex_trylock(&memtable->index_lock) != 0)
         return STORE_WOULD_BLOCK;
-    enum store_status status = catch_up(memtable, table, hasty);
+    enum store_status status = catch_up(memtable, table, nonblocking);
     orderings[0] = memtable->indexes[table].large;
     orderings[1] = memtable->indexes[table].small;
     for (size_t i = 0; i < 2 && status == STORE_OK; i++)

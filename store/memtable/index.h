@@ -3,7 +3,7 @@
  *
  * An item is an entry's change to one key of the table. Every put or delete is one for D; one that
  * adds or removes a record is one for R; one that changes an expiry time is one for the old time,
- * and one for the new. Void and overwritten entries are listed too. */
+ * and one for the new. Rolled-back and overwritten entries are listed too. */
 #ifndef STORE_MEMTABLE_INDEX_H
 #define STORE_MEMTABLE_INDEX_H
 
@@ -32,8 +32,9 @@ static inline struct store_bytes item_key(const struct memtable *memtable, enum 
 }
 
 /* Gives two orderings to release, either of which may be NULL, that between them hold every item.
- * Errors: ENOMEM, and if `hasty` STORE_WOULD_BLOCK in place of much sorting or any waiting. */
-enum store_status index_hold(struct memtable *memtable, enum table table, bool hasty,
+ * Errors: ENOMEM, and if `nonblocking` STORE_WOULD_BLOCK in place of much sorting or any waiting.
+ */
+enum store_status index_hold(struct memtable *memtable, enum table table, bool nonblocking,
                              struct ordering *orderings[2]);
 
 /* The number of the first item from `first` on whose key is not below `key`. */

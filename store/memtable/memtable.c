@@ -181,7 +181,7 @@ uint32_t memtable_before(const struct memtable *memtable, uint32_t offset, uint3
 {
     while (offset >= end)
         offset = memtable_at(memtable, offset)->older;
-    return as_of(memtable, offset, VERSION_VOID - 1);
+    return as_of(memtable, offset, VERSION_ROLLED_BACK - 1);
 }
 
 static bool visit_by_entries(const struct memtable *memtable, const struct memtable_range *range)
@@ -192,8 +192,8 @@ static bool visit_by_entries(const struct memtable *memtable, const struct memta
         struct effect effect = effect_read(entry->effect);
         if (effect.kind != EFFECT_CLEAR && entry->id.high >= range->first &&
             entry->id.high <= range->last &&
-            memtable_before(memtable, memtable_find(memtable, entry->id, VERSION_VOID), end) ==
-                offset &&
+            memtable_before(memtable, memtable_find(memtable, entry->id, VERSION_ROLLED_BACK),
+                            end) == offset &&
             !range->visit(range->context, entry))
             return false;
         offset += (uint32_t)entry_size(effect_size(&effect));

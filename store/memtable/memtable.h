@@ -6,7 +6,7 @@
  *
  * 1. An entry never moves, and its memory is never used again.
  * 2. Versions ascend with offsets. A version's entries are all linked before it becomes visible.
- * 3. A failed command's entries are made void, before their version becomes visible.
+ * 3. A failed command's entries are made rolled back, before their version becomes visible.
  * 4. So a reader that heeds only the entries up to a visible version sees nothing change. */
 #ifndef STORE_MEMTABLE_MEMTABLE_H
 #define STORE_MEMTABLE_MEMTABLE_H
@@ -19,7 +19,7 @@
 
 #define MEMTABLE_CAPACITY_MAX ((size_t)1 << 31)
 #define MEMTABLE_START 8 /* the first entry's offset, as 0 stands for none */
-#define VERSION_VOID UINT64_MAX
+#define VERSION_ROLLED_BACK UINT64_MAX
 
 struct entry {
     broom_id id;
@@ -98,10 +98,10 @@ static inline uint64_t memtable_last_version(const struct memtable *memtable)
 static inline uint64_t entry_version(const struct memtable *memtable, const struct entry *entry)
 {
     uint32_t age = atomic_load_explicit(&entry->version, memory_order_relaxed);
-    return age == UINT32_MAX ? VERSION_VOID : memtable->first_version + age;
+    return age == UINT32_MAX ? VERSION_ROLLED_BACK : memtable->first_version + age;
 }
 
-static inline void entry_make_void(struct entry *entry)
+static inline void entry_roll_back(struct entry *entry)
 {
     atomic_store_explicit(&entry->version, UINT32_MAX, memory_order_relaxed);
 }
@@ -121,7 +121,8 @@ void memtable_link(struct memtable *memtable, broom_id id, uint64_t version);
 uint32_t memtable_find(const struct memtable *memtable, broom_id id, uint64_t version);
 uint32_t memtable_find_clear(const struct memtable *memtable, uint64_t version);
 
-/* Goes back from an entry, which may be 0, to the first that lies before `end` and is not void. */
+/* Goes back from an entry, which may be 0, to the first that lies before `end` and is not rolled
+ * back. */
 uint32_t memtable_before(const struct memtable *memtable, uint32_t offset, uint32_t end);
 
 static inline uint32_t memtable_clear_before(const struct memtable *memtable, uint32_t end)

@@ -18,18 +18,18 @@ bool entry_walk_next(struct entry_walk *walk, uint64_t version)
         }
         walk->entry = memtable_at(memtable, (uint32_t)walk->place);
         walk->version = entry_version(memtable, walk->entry);
-        if (walk->version > version && walk->version != VERSION_VOID)
+        if (walk->version > version && walk->version != VERSION_ROLLED_BACK)
             return false;
         walk->effect = effect_read(walk->entry->effect);
         walk->place += entry_size(effect_size(&walk->effect));
-        if (walk->version != VERSION_VOID)
+        if (walk->version != VERSION_ROLLED_BACK)
             return true;
     }
     return false;
 }
 
-struct finding memtables_find(const struct memtables *memtables, broom_id id, uint64_t since,
-                              uint64_t version)
+struct memtable_hit memtables_find(const struct memtables *memtables, broom_id id, uint64_t since,
+                                   uint64_t version)
 {
     size_t first = memtables->count;
     while (first > 0 && memtable_last_version(memtables->items[first - 1]) > since)
@@ -41,13 +41,13 @@ struct finding memtables_find(const struct memtables *memtables, broom_id id, ui
         uint32_t clear = memtable_find_clear(memtable, version);
         if (offset > clear) {
             struct entry *entry = memtable_at(memtable, offset);
-            return (struct finding){entry, entry_version(memtable, entry),
-                                    place_of(memtable->serial, offset), false};
+            return (struct memtable_hit){entry, entry_version(memtable, entry),
+                                         place_of(memtable->serial, offset), false};
         }
         if (clear)
-            return (struct finding){.cleared = true};
+            return (struct memtable_hit){.cleared = true};
     }
-    return (struct finding){0};
+    return (struct memtable_hit){0};
 }
 
 bool memtables_cleared_before(const struct memtables *memtables, uint64_t place)
@@ -72,7 +72,7 @@ static uint32_t first_after(const struct memtable *memtable, uint32_t offset, ui
 enum past memtables_look_back(const struct memtables *memtables, broom_id id, uint64_t version,
                               uint64_t limit)
 {
-    if (memtables->floor > version)
+    if (memtables->flushed > version)
         return PAST_UNKNOWN;
     for (size_t i = 0; i < memtables->count; i++) {
         const struct memtable *memtable = memtables->items[i];

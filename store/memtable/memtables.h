@@ -7,11 +7,11 @@
 #define MEMTABLES_MAX 64
 
 /* The write buffer as it was at one moment, held by one thread. All zeros holds nothing. Laid over
- * any snapshot from `transaction` on, it gives the data as of any version from `floor` on, provided
- * that the snapshot has nothing of a later one. */
+ * any snapshot from `transaction` on, it gives the data as of any version from `flushed` on,
+ * provided that the snapshot has nothing of a later one. */
 struct memtables {
     uint64_t stamp;       /* changes with any of the rest */
-    uint64_t floor;       /* the last version that has had an entry retired */
+    uint64_t flushed;     /* the last version that has had an entry retired */
     uint64_t transaction; /* of LMDB's, which holds all that was retired */
     unsigned set;         /* of tables */
     size_t count;
@@ -29,7 +29,8 @@ static inline uint64_t place_serial(uint64_t place)
     return place >> 32;
 }
 
-/* Goes through the entries from a place on, void ones excepted. Starts as {memtables, place}. */
+/* Goes through the entries from a place on, rolled-back ones excepted. Starts as {memtables,
+ * place}. */
 struct entry_walk {
     const struct memtables *memtables;
     uint64_t place; /* of the next entry */
@@ -43,15 +44,15 @@ struct entry_walk {
 /* Returns false at the end, or before an entry whose version is beyond `version`. */
 bool entry_walk_next(struct entry_walk *walk, uint64_t version);
 
-struct finding {
+struct memtable_hit {
     struct entry *entry;     /* the newest with the id, or NULL */
     uint64_t version, place; /* of that */
     bool cleared;            /* there is none, and a clear has removed whatever LMDB holds */
 };
 
 /* Looks for an id as of `version`. It may overlook the entries up to the version `since`. */
-struct finding memtables_find(const struct memtables *memtables, broom_id id, uint64_t since,
-                              uint64_t version);
+struct memtable_hit memtables_find(const struct memtables *memtables, broom_id id, uint64_t since,
+                                   uint64_t version);
 
 /* Whether there is a clear before this place. */
 bool memtables_cleared_before(const struct memtables *memtables, uint64_t place);

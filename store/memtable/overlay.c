@@ -3,7 +3,7 @@
 #define PREFETCH_DISTANCE 4
 
 enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
-                               size_t count, enum table table, uint64_t version, bool hasty)
+                               size_t count, enum table table, uint64_t version, bool nonblocking)
 {
     overlay->table = table;
     overlay->version = version;
@@ -11,7 +11,7 @@ enum store_status overlay_open(struct overlay *overlay, struct memtable *const *
     overlay->count = 0;
     for (size_t i = count; i-- > 0 && !overlay->cleared;) {
         struct ordering *orderings[2];
-        enum store_status status = index_hold(memtables[i], table, hasty, orderings);
+        enum store_status status = index_hold(memtables[i], table, nonblocking, orderings);
         if (status != STORE_OK)
             return status;
         uint32_t clear = memtable_find_clear(memtables[i], version);

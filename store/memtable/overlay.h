@@ -33,7 +33,7 @@ struct change {
 /* Shows the changes up to `version` in memtables that are oldest first. It must seek before it
  * steps, and be closed even if this fails. Errors: as of index_hold(). */
 enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
-                               size_t count, enum table table, uint64_t version, bool hasty);
+                               size_t count, enum table table, uint64_t version, bool nonblocking);
 void overlay_close(struct overlay *overlay);
 
 /* Goes to just before the first key that is not below this one. */

@@ -1,12 +1,12 @@
 #include "store/memtable/view.h"
 
 enum store_status view_cursor_open(struct view_cursor *cursor, struct view *view, enum table table,
-                                   bool hasty)
+                                   bool nonblocking)
 {
     cursor->table_steps = 0;
     table_cursor_open(&cursor->table, &view->tables, table);
     return overlay_open(&cursor->overlay, view->memtables.items, view->memtables.count, table,
-                        view->version, hasty);
+                        view->version, nonblocking);
 }
 
 void view_cursor_close(struct view_cursor *cursor)

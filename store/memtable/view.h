@@ -29,7 +29,7 @@ struct view_cursor {
 /* It must seek before it steps, and be closed even if this fails. Errors: as of index_hold(). Those
  * of LMDB, now and later, are in the view's tables. */
 enum store_status view_cursor_open(struct view_cursor *cursor, struct view *view, enum table table,
-                                   bool hasty);
+                                   bool nonblocking);
 void view_cursor_close(struct view_cursor *cursor);
 
 /* Goes to just before the first key that is not below this one, which may be empty. */

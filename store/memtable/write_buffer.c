@@ -173,8 +173,8 @@ enum store_status write_buffer_add(struct write_buffer *buffer, struct memtables
 void write_buffer_undo(const struct memtables *memtables, uint64_t place)
 {
     for (struct entry_walk walk = {.memtables = memtables, .place = place};
-         entry_walk_next(&walk, VERSION_VOID);)
-        entry_make_void(walk.entry);
+         entry_walk_next(&walk, VERSION_ROLLED_BACK);)
+        entry_roll_back(walk.entry);
 }
 
 void write_buffer_end(struct write_buffer *buffer, const struct commit *commit)
@@ -217,7 +217,7 @@ void write_buffer_retire(struct write_buffer *buffer, size_t count, uint64_t tra
     queue->count -= count;
     for (size_t i = 0; i < count; i++) {
         retired[i] = queue->items[i];
-        queue->floor = memtable_last_version(retired[i]);
+        queue->flushed = memtable_last_version(retired[i]);
     }
     for (size_t i = 0; i < queue->count; i++)
         queue->items[i] = queue->items[count + i];
@@ -231,7 +231,7 @@ void write_buffer_rebase(struct write_buffer *buffer, const struct checkpoint *c
 {
     pthread_mutex_lock(&buffer->lock);
     buffer->commit = checkpoint->commit;
-    buffer->queue.floor = version;
+    buffer->queue.flushed = version;
     buffer->queue.transaction = transaction;
     buffer->queue.set = checkpoint->set;
     restamp(buffer);

@@ -1,5 +1,5 @@
 /* The write buffer: the writes that LMDB may not hold yet, as a queue of memtables. The writer adds
- * at one end and the merger retires from the other. A memtable is freed when its last reader
+ * at one end and the compactor retires from the other. A memtable is freed when its last reader
  * leaves.
  */
 #ifndef STORE_MEMTABLE_WRITE_BUFFER_H
@@ -67,13 +67,13 @@ enum store_status write_buffer_add(struct write_buffer *buffer, struct memtables
                                    const struct secret *secret, struct store_bytes effects,
                                    uint64_t version);
 
-/* Makes void every entry from `place` on. */
+/* Makes rolled back every entry from `place` on. */
 void write_buffer_undo(const struct memtables *memtables, uint64_t place);
 
 /* `commit` is the last that stands. */
 void write_buffer_end(struct write_buffer *buffer, const struct commit *commit);
 
-/* For the merger. */
+/* For the compactor. */
 
 /* Has the next entry begin a new memtable: at once, or when the writer ends. */
 void write_buffer_seal(struct write_buffer *buffer);

@@ -122,14 +122,14 @@ static bool is_well_formed(struct check *check, enum table table, size_t key_siz
             seal_toggle(seal, record_id_decode(cursor.key.data));
     }
     table_cursor_close(&cursor);
-    return forgive(check) && !more && entries == check->snapshot.survey.census.entries[table];
+    return forgive(check) && !more && entries == check->snapshot.opened.stats.entries[table];
 }
 
 /* With the journal laid over it. */
 static uint64_t count_entries(struct check *check, enum table table)
 {
     struct view_cursor *cursor = &check->cursors[table];
-    uint64_t entries = 0, stored = check->snapshot.survey.census.entries[table];
+    uint64_t entries = 0, stored = check->snapshot.opened.stats.entries[table];
     if (check->snapshot.view.memtables.count == 0)
         return stored;
     for (view_cursor_seek(cursor, (struct store_bytes){0});
@@ -206,10 +206,10 @@ static bool check_tables(struct check *check, struct store_error *error)
 bool check_database(const struct task *task, struct check_result *result, struct store_error *error)
 {
     struct check check = {.task = task,
-                          .result = result,
-                          .audit = {.task = task, .directory = sorter_spare_directory()}};
+                                  .result = result,
+                                  .audit = {.task = task, .directory = sorter_spare_directory()}};
     *result = (struct check_result){0};
-    if (!snapshot_open(&check.snapshot, task, SURVEY_READ, error))
+    if (!snapshot_open(&check.snapshot, task, OPEN_READ, error))
         return false;
     bool finished = check_tables(&check, error);
     for (size_t i = 0; i < TABLE_COUNT; i++)

@@ -31,7 +31,7 @@ static bool start(struct import *import, struct store_error *error)
     if (import->lock < 0)
         return false;
     if (directory_holds_data(task->directory)) {
-        if (!snapshot_open(&import->snapshot, task, SURVEY_READ, error))
+        if (!snapshot_open(&import->snapshot, task, OPEN_READ, error))
             return false;
         import->old = &import->snapshot;
         import->needs_resolving = import->old->checkpoint.commit.counts.members > 0;

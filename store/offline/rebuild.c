@@ -6,10 +6,10 @@
 bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *directory,
                   const struct secret *secret, struct store_error *error)
 {
-    *rebuild = (struct rebuild){.task = task,
-                                .builder = {.database = &rebuild->draft, .directory = directory}};
+    *rebuild = (struct rebuild){
+        .task = task, .builder = {.database = &rebuild->temporary, .directory = directory}};
     rebuild->open = builder_open(&rebuild->builder, error) &&
-                    draft_open(&rebuild->draft, directory, task->max_size, secret, error);
+                    temporary_open(&rebuild->temporary, directory, task->max_size, secret, error);
     return rebuild->open;
 }
 
@@ -17,7 +17,7 @@ void rebuild_close(struct rebuild *rebuild)
 {
     builder_close(&rebuild->builder);
     if (rebuild->open)
-        draft_discard(&rebuild->draft);
+        temporary_discard(&rebuild->temporary);
 }
 
 bool rebuild_add(struct rebuild *rebuild, struct sorter_entry entry,
@@ -62,12 +62,12 @@ bool rebuild_publish(struct rebuild *rebuild, const struct checkpoint *source,
         return false;
 
     /* An update of its own would free the file's last pages, and a cut there would go unnoticed. */
-    if (!update->tables.number && !update_begin(update, &rebuild->draft, NULL))
+    if (!update->tables.number && !update_begin(update, &rebuild->temporary, NULL))
         return builder_explain(&update->tables, error);
     update->seal = builder->seal;
     derive(&update->checkpoint, builder->counts, source, kinship);
     if (!builder_pause(builder, error) ||
-        !draft_publish(&rebuild->draft, builder->directory, error))
+        !temporary_publish(&rebuild->temporary, builder->directory, error))
         return false;
     rebuild->open = false;
     segments_remove_all(builder->directory);

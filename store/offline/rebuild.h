@@ -16,8 +16,8 @@ enum rebuild_kinship {
 /* It must not be moved. */
 struct rebuild {
     const struct task *task;
-    struct database draft;
-    bool open; /* the draft is neither published nor discarded */
+    struct database temporary;
+    bool open; /* the temporary database is neither published nor discarded */
     struct builder builder;
 };
 

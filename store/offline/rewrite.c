@@ -38,7 +38,7 @@ bool rewrite_backup(const struct task *task, const char *destination, struct rew
                     struct store_error *error)
 {
     struct snapshot old;
-    if (!is_vacant(destination, error) || !snapshot_open(&old, task, SURVEY_READ, error))
+    if (!is_vacant(destination, error) || !snapshot_open(&old, task, OPEN_READ, error))
         return false;
     struct task roomy = with_room_for(&old, task);
     struct revision revision = {&roomy, &old, .kinship = REBUILD_FAITHFUL};
@@ -75,7 +75,7 @@ static bool repair_locked(const struct task *task, bool drop_damaged, struct rew
                           struct store_error *error)
 {
     struct snapshot old;
-    if (!snapshot_open(&old, task, drop_damaged ? SURVEY_SALVAGE : SURVEY_WRITE, error))
+    if (!snapshot_open(&old, task, drop_damaged ? OPEN_SALVAGE : OPEN_WRITE, error))
         return false;
     struct task roomy = with_room_for(&old, task);
     struct revision revision = {&roomy, &old, .drop_damaged = drop_damaged,

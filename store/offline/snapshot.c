@@ -20,16 +20,16 @@ static void let_go(struct snapshot *snapshot)
     write_buffer_destroy(&snapshot->buffer);
 }
 
-static bool take_in_journal(struct snapshot *snapshot, const struct task *task,
-                            enum survey_mode mode, struct store_error *error)
+static bool take_in_journal(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
+                            struct store_error *error)
 {
     struct replay replay = {.directory = task->directory,
                             .secret = &snapshot->database.secret,
-                            .checkpoint = &snapshot->survey.checkpoint,
+                            .checkpoint = &snapshot->opened.checkpoint,
                             .buffer = &snapshot->buffer};
     bool replayed = replay_run(&replay, error);
     segments_free(&replay.segments);
-    if (!replayed && replay.damaged && mode == SURVEY_SALVAGE) {
+    if (!replayed && replay.damaged && mode == OPEN_SALVAGE) {
         struct store_error loss;
         store_fail(&loss,
                    "the journal is damaged or missing after commit %" PRIu64
@@ -48,14 +48,15 @@ static bool take_in_journal(struct snapshot *snapshot, const struct task *task,
     return replayed;
 }
 
-static bool take(struct snapshot *snapshot, const struct task *task, enum survey_mode mode,
+static bool take(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
                  struct store_error *error)
 {
     snapshot->view = (struct view){.tables.database = &snapshot->database};
     write_buffer_init(&snapshot->buffer, BUFFER_SIZE);
-    if (!survey_take(&snapshot->survey, &snapshot->database, &snapshot->view.tables, mode, error))
+    if (!open_check_run(&snapshot->opened, &snapshot->database, &snapshot->view.tables, mode,
+                        error))
         return false;
-    snapshot->checkpoint = snapshot->survey.checkpoint;
+    snapshot->checkpoint = snapshot->opened.checkpoint;
     if (snapshot->checkpoint.needs_journal && !take_in_journal(snapshot, task, mode, error))
         return false;
     enum store_status status = view_cursor_open(&snapshot->cursor, &snapshot->view, TABLE_D, false);
@@ -74,13 +75,13 @@ static bool was_overtaken(const struct snapshot *snapshot)
            file_has_moved(database->path, database->identity);
 }
 
-bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum survey_mode mode,
+bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
                    struct store_error *error)
 {
     const struct database_options options = {
         .directory = task->directory,
         .readahead = true,
-        .writable = mode != SURVEY_READ,
+        .writable = mode != OPEN_READ,
         .readers = 1,
     };
     uint64_t failed = 0; /* the snapshot of the last try */
@@ -93,7 +94,7 @@ bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum surv
 
         /* A daemon that has merged nothing can still, once, replace a segment just listed. */
         uint64_t seen = snapshot->view.tables.number;
-        bool again = was_overtaken(snapshot) || (seen != failed && mode == SURVEY_READ);
+        bool again = was_overtaken(snapshot) || (seen != failed && mode == OPEN_READ);
         failed = seen;
         snapshot_close(snapshot);
         if (!again)
@@ -137,7 +138,7 @@ static bool keep_count(const struct snapshot *snapshot, bool more, struct store_
 {
     uint64_t steps = snapshot->cursor.table_steps;
     uint64_t expected =
-        snapshot->cursor.overlay.cleared ? 0 : snapshot->survey.census.entries[TABLE_D];
+        snapshot->cursor.overlay.cleared ? 0 : snapshot->opened.stats.entries[TABLE_D];
     if (snapshot->view.tables.result != 0)
         return snapshot_fail(snapshot, error);
     return (more ? steps <= expected : steps == expected) ||

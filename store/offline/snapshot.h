@@ -13,7 +13,7 @@ struct snapshot {
     struct database database;
     struct write_buffer buffer;
     struct view view;
-    struct survey survey;         /* of data.mdb alone */
+    struct open_check opened;     /* of data.mdb alone */
     struct checkpoint checkpoint; /* as it would be if the journal were merged */
 
     struct view_cursor cursor;
@@ -32,9 +32,9 @@ enum snapshot_step {
     SNAPSHOT_FAILED,
 };
 
-/* Any mode but SURVEY_READ needs directory_lock(). SURVEY_SALVAGE takes a damaged journal as far as
+/* Any mode but OPEN_READ needs directory_lock(). OPEN_SALVAGE takes a damaged journal as far as
  * it can be read, and tells the task. */
-bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum survey_mode mode,
+bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
                    struct store_error *error);
 void snapshot_close(struct snapshot *snapshot);
 

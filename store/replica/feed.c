@@ -162,7 +162,7 @@ static bool gather(struct store_feed *feed, uint64_t synced, struct store_bytes 
     return run->size > 0 || fail_to_read(feed, reader->result, error);
 }
 
-bool store_feed_next(struct store_feed *feed, int64_t patience, struct store_bytes *run,
+bool store_feed_next(struct store_feed *feed, int64_t timeout, struct store_bytes *run,
                      uint64_t *sequence, struct store_error *error)
 {
     struct store *store = feed->store;
@@ -173,7 +173,7 @@ bool store_feed_next(struct store_feed *feed, int64_t patience, struct store_byt
     *run = (struct store_bytes){"", 0};
     *sequence = feed->next - 1;
 
-    struct journal_location location = journal_locate(store->journal, feed->next, patience);
+    struct journal_location location = journal_locate(store->journal, feed->next, timeout);
     if (location.id == feed->journal && location.synced < feed->next &&
         location.last >= feed->next) {
         enum store_status status = journal_sync(store->journal, error);

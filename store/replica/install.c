@@ -51,7 +51,7 @@ struct store_installation *store_install_open(struct store *store, struct store_
         installation->builder = (struct builder){.database = &store->database,
                                                  .set = installation->unused_set,
                                                  .directory = store->directory,
-                                                 .claimed = &store->claimed};
+                                                 .claimed = &store->last_own_transaction};
         if (builder_open(&installation->builder, error))
             return installation;
     }
@@ -109,7 +109,7 @@ bool store_install_add(struct store_installation *installation, struct store_byt
                                             : fail_damaged(error);
     if (added && builder_pause(&installation->builder, error))
         return true;
-    builder_close(&installation->builder); /* so that the merger can write */
+    builder_close(&installation->builder); /* so that the compactor can write */
     installation->failed = true;
     return false;
 }
@@ -126,7 +126,7 @@ static bool end_old_journal(struct store_installation *installation, struct stor
     struct store *store = installation->store;
     struct checkpoint checkpoint;
     enum store_status status;
-    while ((status = room_drain(store, PROCEED_INTERVAL)) == STORE_WOULD_BLOCK)
+    while ((status = space_flush(store, PROCEED_INTERVAL)) == STORE_WOULD_BLOCK)
         if (!may_proceed(installation, 0))
             return store_fail(error, "interrupted");
     if (status != STORE_OK)
@@ -154,7 +154,7 @@ static bool turn_to_copy(struct store_installation *installation, struct store_e
     update.tables.set = checkpoint->set = installation->unused_set;
     update.checkpoint = *checkpoint;
     update.seal = installation->builder.seal;
-    uint64_t transaction = update.tables.number, version = timeline_visible(&store->timeline) + 1;
+    uint64_t transaction = update.tables.number, version = timeline_committed(&store->timeline) + 1;
     enum store_status status = store_update_commit(store, &update, error);
     if (status != STORE_OK) {
         store_complain(store, status, error);
@@ -162,10 +162,10 @@ static bool turn_to_copy(struct store_installation *installation, struct store_e
     }
 
     journal_restart(store->journal, checkpoint);
-    head_cache_clear(store->heads, version);
-    guard_rebase(store->guard, checkpoint, transaction, version);
+    header_cache_clear(store->headers, version);
+    filter_sync_rebase(store->filter_sync, checkpoint, transaction, version);
     timeline_publish(&store->timeline, version, &checkpoint->commit);
-    atomic_store(&store->horizon, version); /* the old tables are about to be emptied */
+    atomic_store(&store->flushing, version); /* the old tables are about to be emptied */
     atomic_store(&store->earliest_expiry, 0);
     watches_touch_all(store->watches);
     return true;

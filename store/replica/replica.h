@@ -33,9 +33,9 @@ uint64_t store_shared_sequence(struct store *store, struct store_point point);
 /* Whether that is among its recent histories. A repair forgets them all. */
 bool store_knows_history(struct store *store, uint64_t history);
 
-/* From when it returns, commands that write fail with `status`, and the reaper rests: give
- * STORE_EREADONLY on a replica, STORE_ENOREPLICAS on a primary that lacks them, or STORE_OK. It
- * never waits: a group that has begun still commits, and store_barrier() waits for that. */
+/* From when it returns, commands that write fail with `status`, and the garbage collector rests:
+ * give STORE_EREADONLY on a replica, STORE_ENOREPLICAS on a primary that lacks them, or STORE_OK.
+ * It never waits: a group that has begun still commits, and store_barrier() waits for that. */
 void store_refuse_writes(struct store *store, enum store_status status);
 void store_barrier(struct store *store);
 
@@ -60,9 +60,9 @@ struct store_feed *store_feed_open(struct store *store, struct store_point point
                                    struct store_error *error);
 
 /* Gives the next whole commits, which last until the next call, and the number of the last. Gives
- * an empty run if none comes within `patience` nanoseconds. Fails once the journal has been retired
+ * an empty run if none comes within `timeout` nanoseconds. Fails once the journal has been retired
  * from under it, or the store has installed a copy. */
-bool store_feed_next(struct store_feed *feed, int64_t patience, struct store_bytes *run,
+bool store_feed_next(struct store_feed *feed, int64_t timeout, struct store_bytes *run,
                      uint64_t *sequence, struct store_error *error);
 void store_feed_close(struct store_feed *feed);
 

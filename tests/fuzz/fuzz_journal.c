@@ -188,7 +188,7 @@ static void compare(const struct script *script, const struct replay *replay)
     REQUIRE(replay->commit.sequence <= script->commits);
     size_t at = script->ends[replay->checkpoint->commit.sequence];
     struct entry_walk walk = {.memtables = &memtables, .place = place_of(0, MEMTABLE_START)};
-    while (entry_walk_next(&walk, VERSION_VOID)) {
+    while (entry_walk_next(&walk, VERSION_ROLLED_BACK)) {
         REQUIRE(memcmp(walk.entry->effect, script->bodies + at, effect_size(&walk.effect)) == 0);
         at += effect_size(&walk.effect);
     }

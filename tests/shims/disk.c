@@ -88,7 +88,7 @@ static bool write_fails(int fd, off_t offset, size_t size)
     struct stat status;
     bool grows = fstat(fd, &status) == 0 && offset + (off_t)size > status.st_size;
     return trap_springs(page_write) || (grows && trap_springs(growth)) ||
-           (thread_is("merger") && trap_springs(merger_write));
+           (thread_is("compactor") && trap_springs(merger_write));
 }
 
 ssize_t pwrite(int fd, const void *data, size_t size, off_t offset)
@@ -158,7 +158,7 @@ static bool is_first_probe(const MDB_val *key)
 
 static bool probe_fails(const MDB_val *key)
 {
-    if (thread_is("merger") || thread_is("reaper") || thread_is("read-ahead"))
+    if (thread_is("compactor") || thread_is("gc") || thread_is("read-ahead"))
         return false;
     bool first = is_first_probe(key);
     return trap_springs(probe) ||

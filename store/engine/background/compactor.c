@@ -20,7 +20,7 @@
 #define SLICE_BYTES ((size_t)1 << 20)
 #define HURRIED_SLICE_BYTES ((size_t)8 << 20)
 
-struct merger {
+struct compactor {
     struct store *store;
     struct memtables memtables;
     struct merge merge;
@@ -34,38 +34,39 @@ struct merger {
 };
 
 /* Whether to work now. Waiting gathers more writes for each page, so it waits for a reason. */
-static bool is_wanted(struct merger *merger)
+static bool is_wanted(struct compactor *compactor)
 {
-    struct store *store = merger->store;
+    struct store *store = compactor->store;
     struct write_buffer_usage usage = write_buffer_usage(&store->buffer);
-    uint64_t version = timeline_visible(&store->timeline);
+    uint64_t version = timeline_committed(&store->timeline);
     int64_t now = clock_monotonic();
-    if (version != merger->last_version)
-        merger->quiet_since = now;
-    merger->last_version = version;
+    if (version != compactor->last_version)
+        compactor->quiet_since = now;
+    compactor->last_version = version;
     if (usage.memtables == 0)
         return false;
 
-    if (atomic_load(&store->pace.drain_to) <= usage.oldest_serial &&
-        (now - merger->quiet_since > QUIET_TIME || now - usage.oldest_opened_at > AGE_MAX))
-        room_request_drain(store);
-    uint64_t drain_to = atomic_load(&store->pace.drain_to);
-    bool pressed = room_is_short(store, &usage) || atomic_load(&store->pace.failure) != STORE_OK;
-    if (drain_to >= usage.next_serial || (pressed && usage.memtables == 1))
+    if (atomic_load(&store->stall.flush_to) <= usage.oldest_serial &&
+        (now - compactor->quiet_since > QUIET_TIME || now - usage.oldest_opened_at > AGE_MAX))
+        space_request_flush(store);
+    uint64_t flush_to = atomic_load(&store->stall.flush_to);
+    bool pressed =
+        space_needs_flush(store, &usage) || atomic_load(&store->stall.failure) != STORE_OK;
+    if (flush_to >= usage.next_serial || (pressed && usage.memtables == 1))
         write_buffer_seal(&store->buffer);
-    return pressed || drain_to > usage.oldest_serial;
+    return pressed || flush_to > usage.oldest_serial;
 }
 
 /* LMDB must never be ahead of the journal on disk, nor of the filter. */
-static enum store_status join(struct merger *merger, struct store_error *error)
+static enum store_status join(struct compactor *compactor, struct store_error *error)
 {
-    struct store *store = merger->store;
-    struct merge *merge = &merger->merge;
+    struct store *store = compactor->store;
+    struct merge *merge = &compactor->merge;
     struct commit commit;
-    while (merge->joined < merger->memtables.count) {
-        struct memtable *memtable = merger->memtables.items[merge->joined];
+    while (merge->joined < compactor->memtables.count) {
+        struct memtable *memtable = compactor->memtables.items[merge->joined];
         if (!write_buffer_is_sealed(&store->buffer, memtable, &commit) ||
-            memtable_last_version(memtable) > atomic_load(&store->settled))
+            memtable_last_version(memtable) > atomic_load(&store->filter_done))
             break;
         struct commit last;
         if (!timeline_commit(&store->timeline, memtable_last_version(memtable), &last))
@@ -77,67 +78,67 @@ static enum store_status join(struct merger *merger, struct store_error *error)
             store_fail(error, "cannot sort the write buffer");
         if (status != STORE_OK)
             return status;
-        merger->horizon = MAX(last.sequence, commit.sequence);
-        atomic_store(&store->horizon, memtable_last_version(memtable));
+        compactor->horizon = MAX(last.sequence, commit.sequence);
+        atomic_store(&store->flushing, memtable_last_version(memtable));
     }
     return STORE_OK;
 }
 
-static bool is_hurried(const struct merger *merger)
+static bool is_hurried(const struct compactor *compactor)
 {
     int64_t now = clock_monotonic();
-    return now - merger->quiet_since > QUIET_TIME ||
-           now < atomic_load(&merger->store->pace.waited_at) + HURRY_TIME;
+    return now - compactor->quiet_since > QUIET_TIME ||
+           now < atomic_load(&compactor->store->stall.waited_at) + HURRY_TIME;
 }
 
 /* A merge that will need most pages gets them ten times as cheaply by reading the file from end to
  * end. That takes all of the disk, so it is only for when somebody is waiting. */
-static void read_file_if_worthwhile(struct merger *merger)
+static void read_file_if_worthwhile(struct compactor *compactor)
 {
-    const struct database *database = &merger->store->database;
-    if (!merger->space.ahead.cold || clock_monotonic() < merger->read_file_at ||
-        !is_hurried(merger))
+    const struct database *database = &compactor->store->database;
+    if (!compactor->space.ahead.cold || clock_monotonic() < compactor->read_file_at ||
+        !is_hurried(compactor))
         return;
     int64_t started = clock_monotonic();
-    if (merge_size(&merger->merge) >= database_file_size(database) / database->page_size)
-        read_ahead_file(&merger->space.ahead);
-    merger->read_file_at =
+    if (merge_size(&compactor->merge) >= database_file_size(database) / database->page_size)
+        read_ahead_file(&compactor->space.ahead);
+    compactor->read_file_at =
         clock_monotonic() + MAX(FILE_READ_PAUSE * (clock_monotonic() - started), HURRY_TIME / 4);
 }
 
-static size_t choose_pages(const struct merger *merger)
+static size_t choose_pages(const struct compactor *compactor)
 {
-    const struct store *store = merger->store;
-    size_t bytes = is_hurried(merger) ? HURRIED_SLICE_BYTES : SLICE_BYTES;
+    const struct store *store = compactor->store;
+    size_t bytes = is_hurried(compactor) ? HURRIED_SLICE_BYTES : SLICE_BYTES;
     bytes = MIN(bytes, atomic_load(&store->max_size) / 64); /* its copies must fit under that too */
-    return 1 + (bytes / store->database.page_size >> merger->shrinkage);
+    return 1 + (bytes / store->database.page_size >> compactor->shrinkage);
 }
 
-static void complete_checkpoint(const struct merger *merger, const struct merge *merge,
+static void complete_checkpoint(const struct compactor *compactor, const struct merge *merge,
                                 struct checkpoint *checkpoint)
 {
     struct journal_state journal;
-    journal_state(merger->store->journal, &journal);
+    journal_state(compactor->store->journal, &journal);
     if (merge->finished > 0) {
         checkpoint->lineage = journal.lineage;
         lineage_cut(&checkpoint->lineage, checkpoint->commit.sequence);
     }
     if (merge->joined > 0)
-        checkpoint->horizon = MAX(checkpoint->horizon, merger->horizon);
+        checkpoint->horizon = MAX(checkpoint->horizon, compactor->horizon);
 }
 
-static enum store_status commit_slice(struct merger *merger, struct store_error *error)
+static enum store_status commit_slice(struct compactor *compactor, struct store_error *error)
 {
-    struct store *store = merger->store;
-    struct merge merge = merger->merge;
+    struct store *store = compactor->store;
+    struct merge merge = compactor->merge;
     struct update update;
     enum table failed_table;
-    read_file_if_worthwhile(merger);
+    read_file_if_worthwhile(compactor);
     store_update_begin(store, &update, NULL);
     update.checkpoint.doubted |= store_in_doubt(store);
-    merge_slice(&merge, &merger->memtables, &update, choose_pages(merger), &merger->space,
+    merge_slice(&merge, &compactor->memtables, &update, choose_pages(compactor), &compactor->space,
                 &failed_table);
-    complete_checkpoint(merger, &merge, &update.checkpoint);
+    complete_checkpoint(compactor, &merge, &update.checkpoint);
     uint64_t transaction = update.tables.number;
     enum store_status status = store_update_commit(store, &update, error);
     if (status == STORE_ECORRUPT && failed_table == TABLE_R)
@@ -145,77 +146,78 @@ static enum store_status commit_slice(struct merger *merger, struct store_error 
     if (status != STORE_OK)
         return status;
 
-    merger->doubt_recorded = update.checkpoint.doubted;
+    compactor->doubt_recorded = update.checkpoint.doubted;
     if (merge.finished > 0) {
         journal_note_checkpoint(store->journal, update.checkpoint.commit.sequence);
         write_buffer_retire(&store->buffer, merge.finished, transaction);
         merge_retire(&merge);
     }
-    merger->merge = merge;
+    compactor->merge = merge;
     return STORE_OK;
 }
 
 /* Returns how long to sleep. */
-static int64_t work(struct merger *merger)
+static int64_t work(struct compactor *compactor)
 {
-    struct store *store = merger->store;
+    struct store *store = compactor->store;
     struct store_error error;
-    bool wanted = is_wanted(merger),
-         doubt_is_news = store_in_doubt(store) && !merger->doubt_recorded;
+    bool wanted = is_wanted(compactor),
+         doubt_is_news = store_in_doubt(store) && !compactor->doubt_recorded;
     if (!wanted && !doubt_is_news)
         return IDLE_INTERVAL;
 
-    write_buffer_hold(&store->buffer, &merger->memtables);
+    write_buffer_hold(&store->buffer, &compactor->memtables);
     enum store_status status = store_check_file(store, &error);
     if (status == STORE_OK)
-        status = join(merger, &error);
-    bool ready = merger->merge.joined > 0 || doubt_is_news;
+        status = join(compactor, &error);
+    bool ready = compactor->merge.joined > 0 || doubt_is_news;
     if (status == STORE_OK && ready)
-        status = commit_slice(merger, &error);
-    write_buffer_let_go(&store->buffer, &merger->memtables);
+        status = commit_slice(compactor, &error);
+    write_buffer_let_go(&store->buffer, &compactor->memtables);
     if (status == STORE_OK && !ready)
         return SETTLE_INTERVAL;
 
-    room_note_slice(store, wanted ? status : STORE_OK, merge_unmerged(&merger->merge));
+    space_note_step(store, wanted ? status : STORE_OK, merge_unmerged(&compactor->merge));
     atomic_fetch_add(
         status == STORE_OK ? &store->totals.merge_slices : &store->totals.failed_merges, 1);
     if (status == STORE_OK) {
-        merger->shrinkage -= merger->shrinkage > 0;
+        compactor->shrinkage -= compactor->shrinkage > 0;
         return 0;
     }
     store_complain(store, status, &error);
-    merger->shrinkage = MIN(merger->shrinkage + 2, 12U);
+    compactor->shrinkage = MIN(compactor->shrinkage + 2, 12U);
     return RETRY_INTERVAL;
 }
 
 static void *run(void *argument)
 {
-    struct merger *merger = argument;
-    struct background *self = &merger->store->merging;
+    struct compactor *compactor = argument;
+    struct background *self = &compactor->store->compaction_thread;
     for (int64_t pause = 0; background_sleep(self, pause);) {
-        pause = work(merger);
-        if (clock_monotonic() - merger->quiet_since > QUIET_TIME && pause == IDLE_INTERVAL)
-            read_ahead_rest(&merger->space.ahead);
+        pause = work(compactor);
+        if (clock_monotonic() - compactor->quiet_since > QUIET_TIME && pause == IDLE_INTERVAL)
+            read_ahead_rest(&compactor->space.ahead);
         if (pause == RETRY_INTERVAL) /* each group wakes it, and a failing disk needs a rest */
             nanosleep(&(struct timespec){.tv_nsec = RETRY_INTERVAL / 10}, NULL);
     }
-    read_ahead_rest(&merger->space.ahead);
+    read_ahead_rest(&compactor->space.ahead);
     return NULL;
 }
 
-bool merger_start(struct store *store)
+bool compactor_start(struct store *store)
 {
-    struct merger *merger = store->merger = calloc(1, sizeof *merger);
-    if (!merger)
+    struct compactor *compactor = store->compactor = calloc(1, sizeof *compactor);
+    if (!compactor)
         return false;
-    merger->store = store;
-    merger->doubt_recorded = store_in_doubt(store); /* by opening the journal, or its next slice */
-    merger->space.ahead.database = &store->database;
-    return background_start(&store->merging, "merger", run, merger);
+    compactor->store = store;
+    compactor->doubt_recorded =
+        store_in_doubt(store); /* by opening the journal, or its next slice */
+    compactor->space.ahead.database = &store->database;
+    return background_start(&store->compaction_thread, "compactor", run, compactor);
 }
 
-void merger_stop(struct store *store)
+void compactor_stop(struct store *store)
 {
-    background_stop(&store->merging);
-    free(store->merger);
+    background_stop(&store->compaction_thread);
+    free(store->compactor);
 }

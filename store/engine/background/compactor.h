@@ -1,11 +1,11 @@
-/* The merger thread: decides when to move the write buffer into LMDB, and commits each slice. */
+/* The compactor thread: decides when to move the write buffer into LMDB, and commits each slice. */
 #ifndef STORE_ENGINE_BACKGROUND_COMPACTOR_H
 #define STORE_ENGINE_BACKGROUND_COMPACTOR_H
 
 #include "store/engine/state.h"
 
-/* Call merger_stop() even if this fails. */
-bool merger_start(struct store *store);
-void merger_stop(struct store *store);
+/* Call compactor_stop() even if this fails. */
+bool compactor_start(struct store *store);
+void compactor_stop(struct store *store);
 
 #endif

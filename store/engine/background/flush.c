@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <sys/param.h>
 
-#define ANY_VERSION (VERSION_VOID - 1)
+#define ANY_VERSION (VERSION_ROLLED_BACK - 1)
 
 enum store_status merge_join(struct merge *merge, struct memtable *memtable,
                              const struct commit *commit)

@@ -24,45 +24,45 @@ struct frontiers {
     char member[STORE_NAME_MAX];
 };
 
-struct reaper {
-    struct store_job job; /* first, so that the job leads to the reaper */
+struct gc {
+    struct store_job job; /* first, so that the job leads to the garbage collector */
     struct store_txn *txn;
     struct read_ahead ahead;
     struct frontiers frontiers;
 
     /* Lent to the writer until `done`. The victims point into `txn`'s view. */
     sem_t done;
-    struct occupant *victims;
+    struct old_record *victims;
     size_t count, bytes;
     enum store_status status;
 };
 
-static bool has_room(const struct reaper *reaper)
+static bool has_room(const struct gc *gc)
 {
-    return reaper->count < VICTIMS_MAX && reaper->bytes < VICTIM_BYTES_MAX;
+    return gc->count < VICTIMS_MAX && gc->bytes < VICTIM_BYTES_MAX;
 }
 
-static struct occupant *add_victim(struct reaper *reaper, broom_id id, struct store_record record)
+static struct old_record *add_victim(struct gc *gc, broom_id id, struct store_record record)
 {
-    reaper->bytes += record.key.size;
-    reaper->victims[reaper->count] = (struct occupant){id, KEY_PRESENT, record};
-    return &reaper->victims[reaper->count++];
+    gc->bytes += record.key.size;
+    gc->victims[gc->count] = (struct old_record){id, KEY_PRESENT, record};
+    return &gc->victims[gc->count++];
 }
 
 static void touch(void *context, struct tables *tables, size_t index)
 {
-    const struct reaper *reaper = context;
+    const struct gc *gc = context;
     struct store_bytes stored;
-    if (tables_get(tables, TABLE_D, reaper->victims[index].record.key, &stored))
+    if (tables_get(tables, TABLE_D, gc->victims[index].record.key, &stored))
         (void)*(const volatile char *)stored.data;
 }
 
 /* Only D is precious, so nothing is removed on the word of the expiry table alone. */
-static bool confirm_expired(struct store_txn *txn, struct occupant *victim)
+static bool confirm_expired(struct store_txn *txn, struct old_record *victim)
 {
     struct view *view = &txn->view;
     struct store_bytes name = victim->record.key, stored;
-    struct finding found = memtables_find(&view->memtables, victim->id, 0, view->version);
+    struct memtable_hit found = memtables_find(&view->memtables, victim->id, 0, view->version);
     if (found.entry && effect_kind_of(found.entry->effect) == EFFECT_PUT)
         stored = effect_read(found.entry->effect).stored;
     else if (found.entry || found.cleared || !tables_get(&view->tables, TABLE_D, name, &stored))
@@ -75,9 +75,9 @@ static bool confirm_expired(struct store_txn *txn, struct occupant *victim)
 }
 
 /* Returns whether more may be due. */
-static bool find_expired(struct reaper *reaper, struct frontiers *frontiers)
+static bool find_expired(struct gc *gc, struct frontiers *frontiers)
 {
-    struct store_txn *txn = reaper->txn;
+    struct store_txn *txn = gc->txn;
     struct walker walker;
     const struct view_cursor *cursor = &walker.cursor;
     int64_t now = store_now(txn);
@@ -91,34 +91,34 @@ static bool find_expired(struct reaper *reaper, struct frontiers *frontiers)
             continue;
         if (record_expiry_decode(cursor->key.data, &id) >= now)
             break;
-        if ((more = !has_room(reaper)))
+        if ((more = !has_room(gc)))
             bytes_copy(frontiers->expiry, cursor->key);
         else
-            add_victim(reaper, id, (struct store_record){.key = cursor->value});
+            add_victim(gc, id, (struct store_record){.key = cursor->value});
     }
     walker_close(&walker);
 
-    read_ahead_run(&reaper->ahead, txn->view.tables.set, reaper->count, touch, reaper);
-    size_t listed = reaper->count;
-    reaper->count = 0;
+    read_ahead_run(&gc->ahead, txn->view.tables.set, gc->count, touch, gc);
+    size_t listed = gc->count;
+    gc->count = 0;
     for (size_t i = 0; i < listed && txn_ok(txn); i++)
-        if (confirm_expired(txn, &reaper->victims[i]))
-            reaper->victims[reaper->count++] = reaper->victims[i];
+        if (confirm_expired(txn, &gc->victims[i]))
+            gc->victims[gc->count++] = gc->victims[i];
     txn_check_tables(txn);
     return more;
 }
 
 /* A damaged record is left for `broomd check` to find. */
-static void condemn(struct reaper *reaper, const struct view_cursor *cursor)
+static void condemn(struct gc *gc, const struct view_cursor *cursor)
 {
     struct store_record record;
     if (record_decode(cursor->key, cursor->value, cursor->entry ? RECORD_TRUSTED : RECORD_HEAD,
                       &record))
-        add_victim(reaper, record_id(&reaper->txn->store->database.secret, &record), record);
+        add_victim(gc, record_id(&gc->txn->store->database.secret, &record), record);
 }
 
 /* Returns whether it reached the last. */
-static bool find_members(struct reaper *reaper, struct walker *members, struct frontiers *frontiers)
+static bool find_members(struct gc *gc, struct walker *members, struct frontiers *frontiers)
 {
     char stem[STORE_NAME_MAX];
     members->stem = record_name_prefix(frontiers->orphan, (struct store_bytes){"", 0}, stem);
@@ -127,24 +127,24 @@ static bool find_members(struct reaper *reaper, struct walker *members, struct f
                              : members->stem);
     frontiers->member_size = 0;
     while (walker_next(members)) {
-        if (!has_room(reaper)) {
+        if (!has_room(gc)) {
             frontiers->member_size = members->cursor.key.size;
             bytes_copy(frontiers->member, members->cursor.key);
             break;
         }
-        condemn(reaper, &members->cursor);
+        condemn(gc, &members->cursor);
     }
     members->stem = (struct store_bytes){0};
     return frontiers->member_size == 0;
 }
 
 /* Returns whether there may be more. */
-static bool find_orphaned(struct reaper *reaper, struct frontiers *frontiers)
+static bool find_orphaned(struct gc *gc, struct frontiers *frontiers)
 {
     char name[STORE_NAME_MAX];
     struct walker orphans, members;
-    walker_open(&orphans, reaper->txn, TABLE_D);
-    walker_open(&members, reaper->txn, TABLE_D);
+    walker_open(&orphans, gc->txn, TABLE_D);
+    walker_open(&members, gc->txn, TABLE_D);
     orphans.stem = NAMES_OF_ORPHANS;
     orphans.dead_steps = members.dead_steps = WALKER_DEAD_STEPS_MAX;
     walker_seek(&orphans, record_name(&(struct store_record){.type = STORE_ORPHAN,
@@ -156,9 +156,9 @@ static bool find_orphaned(struct reaper *reaper, struct frontiers *frontiers)
         if (number != frontiers->orphan)
             frontiers->member_size = 0;
         frontiers->orphan = number;
-        more = !find_members(reaper, &members, frontiers) || !has_room(reaper);
+        more = !find_members(gc, &members, frontiers) || !has_room(gc);
         if (!more)
-            condemn(reaper, &orphans.cursor);
+            condemn(gc, &orphans.cursor);
     }
     walker_close(&members);
     walker_close(&orphans);
@@ -170,53 +170,54 @@ static bool find_orphaned(struct reaper *reaper, struct frontiers *frontiers)
 /* On the writer. A victim that has been written since it was found is spared. */
 static void remove_victims(struct store_job *job, struct store_txn *txn)
 {
-    struct reaper *reaper = (struct reaper *)job;
+    struct gc *gc = (struct gc *)job;
     const struct view *view = &txn->view;
-    uint64_t seen = reaper->txn->view.version;
+    uint64_t seen = gc->txn->view.version;
     store_command_begin(txn, STORE_NEVER_WAIT);
-    if (view->memtables.floor > seen)
+    if (view->memtables.flushed > seen)
         store_txn_fail(txn, STORE_RESTART);
-    for (size_t i = 0; i < reaper->count && txn_ok(txn); i++) {
-        const struct occupant *victim = &reaper->victims[i];
-        struct finding found = memtables_find(&view->memtables, victim->id, seen, view->version);
+    for (size_t i = 0; i < gc->count && txn_ok(txn); i++) {
+        const struct old_record *victim = &gc->victims[i];
+        struct memtable_hit found =
+            memtables_find(&view->memtables, victim->id, seen, view->version);
         if (found.cleared || found.version > seen)
             continue;
         if (record_is_key(&victim->record))
             write_orphan(txn, victim);
         write_delete(txn, victim);
     }
-    reaper->status = store_command_end(txn);
+    gc->status = store_command_end(txn);
 }
 
 static void finish_job(struct store_job *job, enum store_status status)
 {
-    struct reaper *reaper = (struct reaper *)job;
+    struct gc *gc = (struct gc *)job;
     if (status != STORE_OK)
-        reaper->status = status;
-    sem_post(&reaper->done);
+        gc->status = status;
+    sem_post(&gc->done);
 }
 
 /* Returns how long to sleep. */
-static int64_t reap(struct reaper *reaper, bool (*find)(struct reaper *, struct frontiers *))
+static int64_t reap(struct gc *gc, bool (*find)(struct gc *, struct frontiers *))
 {
-    struct store_txn *txn = reaper->txn;
-    struct frontiers frontiers = reaper->frontiers;
-    reaper->count = reaper->bytes = 0;
-    if (!reaper->victims && !(reaper->victims = malloc(VICTIMS_MAX * sizeof *reaper->victims)))
+    struct store_txn *txn = gc->txn;
+    struct frontiers frontiers = gc->frontiers;
+    gc->count = gc->bytes = 0;
+    if (!gc->victims && !(gc->victims = malloc(VICTIMS_MAX * sizeof *gc->victims)))
         return RETRY_INTERVAL;
     store_command_begin(txn, STORE_MAY_WAIT);
-    bool more = find(reaper, &frontiers);
-    reaper->status = store_txn_status(txn);
-    if (reaper->status == STORE_OK && reaper->count > 0) {
-        store_submit(txn->store, &reaper->job);
-        while (sem_wait(&reaper->done) != 0)
+    bool more = find(gc, &frontiers);
+    gc->status = store_txn_status(txn);
+    if (gc->status == STORE_OK && gc->count > 0) {
+        store_submit(txn->store, &gc->job);
+        while (sem_wait(&gc->done) != 0)
             continue;
     }
     store_command_end(txn);
     store_reader_rest(txn);
-    if (reaper->status != STORE_OK)
-        return store_is_error(reaper->status) ? RETRY_INTERVAL : 0;
-    reaper->frontiers = frontiers;
+    if (gc->status != STORE_OK)
+        return store_is_error(gc->status) ? RETRY_INTERVAL : 0;
+    gc->frontiers = frontiers;
     return more ? 0 : IDLE_INTERVAL;
 }
 
@@ -231,66 +232,66 @@ static int64_t time_stopped_at(struct store *store)
     return latest;
 }
 
-static int64_t work(struct reaper *reaper)
+static int64_t work(struct gc *gc)
 {
-    struct store *store = reaper->txn->store;
+    struct store *store = gc->txn->store;
     broom_id id;
     int64_t stopped_at = time_stopped_at(store);
     int64_t earliest = atomic_exchange(&store->earliest_expiry, INT64_MAX);
-    if (earliest <= record_expiry_decode(reaper->frontiers.expiry, &id))
-        record_expiry_encode(earliest > 0 ? earliest : 0, (broom_id){0}, reaper->frontiers.expiry);
+    if (earliest <= record_expiry_decode(gc->frontiers.expiry, &id))
+        record_expiry_encode(earliest > 0 ? earliest : 0, (broom_id){0}, gc->frontiers.expiry);
 
-    reaper->count = 0;
+    gc->count = 0;
     struct counts counts = timeline_last_commit(&store->timeline).counts;
     enum store_status refusal = store_refusal(store);
     bool cannot_remove =
         refusal != STORE_OK && refusal != STORE_EREADONLY && counts.expiring_keys > 0;
     if (refusal != STORE_OK) {
-        reaper->frontiers = (struct frontiers){0};
+        gc->frontiers = (struct frontiers){0};
         counts = (struct counts){0};
     }
-    int64_t expiry = counts.expiring_keys > 0 ? reap(reaper, find_expired) : IDLE_INTERVAL;
+    int64_t expiry = counts.expiring_keys > 0 ? reap(gc, find_expired) : IDLE_INTERVAL;
 
     /* Once nothing that anyone saw expire is left to come back, the store can follow the clock. A
      * replica does at once, as it is the primary's to say what is gone. */
     if (stopped_at && expiry == IDLE_INTERVAL && !cannot_remove)
         timeline_rewind(&store->timeline, stopped_at);
-    int64_t orphans = counts.orphans > 0 ? reap(reaper, find_orphaned) : expiry;
+    int64_t orphans = counts.orphans > 0 ? reap(gc, find_orphaned) : expiry;
     return expiry < orphans ? expiry : orphans;
 }
 
 static void *run(void *argument)
 {
-    struct reaper *reaper = argument;
-    for (int64_t pause = 0; background_sleep(&reaper->txn->store->reaping, pause);) {
-        pause = work(reaper);
-        if (reaper->count == 0)
-            read_ahead_rest(&reaper->ahead);
+    struct gc *gc = argument;
+    for (int64_t pause = 0; background_sleep(&gc->txn->store->gc_thread, pause);) {
+        pause = work(gc);
+        if (gc->count == 0)
+            read_ahead_rest(&gc->ahead);
     }
-    read_ahead_rest(&reaper->ahead);
+    read_ahead_rest(&gc->ahead);
     return NULL;
 }
 
-bool reaper_start(struct store *store)
+bool gc_start(struct store *store)
 {
-    struct reaper *reaper = store->reaper = calloc(1, sizeof *reaper);
-    if (!reaper)
+    struct gc *gc = store->gc = calloc(1, sizeof *gc);
+    if (!gc)
         return false;
-    reaper->job = (struct store_job){.run = remove_victims, .done = finish_job};
-    reaper->ahead.database = &store->database;
-    sem_init(&reaper->done, 0, 0);
-    reaper->txn = store_reader_create(store);
-    return reaper->txn && background_start(&store->reaping, "reaper", run, reaper);
+    gc->job = (struct store_job){.run = remove_victims, .done = finish_job};
+    gc->ahead.database = &store->database;
+    sem_init(&gc->done, 0, 0);
+    gc->txn = store_reader_create(store);
+    return gc->txn && background_start(&store->gc_thread, "gc", run, gc);
 }
 
-void reaper_stop(struct store *store)
+void gc_stop(struct store *store)
 {
-    struct reaper *reaper = store->reaper;
-    background_stop(&store->reaping);
-    if (!reaper)
+    struct gc *gc = store->gc;
+    background_stop(&store->gc_thread);
+    if (!gc)
         return;
-    store_reader_destroy(reaper->txn);
-    sem_destroy(&reaper->done);
-    free(reaper->victims);
-    free(reaper);
+    store_reader_destroy(gc->txn);
+    sem_destroy(&gc->done);
+    free(gc->victims);
+    free(gc);
 }

@@ -5,12 +5,12 @@
 
 #include "store/engine/txn.h"
 
-struct verdict {
+struct filter_result {
     enum broom_answer answer;  /* BROOM_MAYBE too if the buffer has it */
     const struct entry *entry; /* which puts it; otherwise it can only be in D */
 };
 
 /* It reads no page. If it fails the command, the answer is BROOM_ABSENT. */
-struct verdict judge(struct store_txn *txn, broom_id id);
+struct filter_result filter_check(struct store_txn *txn, broom_id id);
 
 #endif

@@ -16,9 +16,9 @@ enum {
     ADAPTATIONS_A_WAKE = 256,
 };
 
-struct guard {
+struct filter_sync {
     struct store *store;
-    struct read_ahead ahead;       /* the sweeper's */
+    struct read_ahead ahead;       /* the filter thread's */
     atomic_uint waiting, admitted; /* threads that found the lock taken: now, and so far */
 
     pthread_mutex_t lock;
@@ -37,44 +37,44 @@ struct attempt {
     enum store_status status;
 };
 
-struct guard *guard_create(struct store *store)
+struct filter_sync *filter_sync_create(struct store *store)
 {
-    struct guard *guard = calloc(1, sizeof *guard);
-    if (guard) {
-        guard->store = store;
-        guard->ahead = (struct read_ahead){.database = &store->database, .cold = true};
-        pthread_mutex_init(&guard->lock, NULL);
+    struct filter_sync *sync = calloc(1, sizeof *sync);
+    if (sync) {
+        sync->store = store;
+        sync->ahead = (struct read_ahead){.database = &store->database, .cold = true};
+        pthread_mutex_init(&sync->lock, NULL);
     }
-    return guard;
+    return sync;
 }
 
-void guard_destroy(struct guard *guard)
+void filter_sync_destroy(struct filter_sync *sync)
 {
-    if (!guard)
+    if (!sync)
         return;
-    read_ahead_rest(&guard->ahead);
-    pthread_mutex_destroy(&guard->lock);
-    free(guard);
+    read_ahead_rest(&sync->ahead);
+    pthread_mutex_destroy(&sync->lock);
+    free(sync);
 }
 
-static void enter(struct guard *guard)
+static void enter(struct filter_sync *sync)
 {
-    if (pthread_mutex_trylock(&guard->lock) == 0)
+    if (pthread_mutex_trylock(&sync->lock) == 0)
         return;
-    atomic_fetch_add(&guard->waiting, 1);
-    pthread_mutex_lock(&guard->lock);
-    atomic_fetch_sub(&guard->waiting, 1);
-    atomic_fetch_add(&guard->admitted, 1);
+    atomic_fetch_add(&sync->waiting, 1);
+    pthread_mutex_lock(&sync->lock);
+    atomic_fetch_sub(&sync->waiting, 1);
+    atomic_fetch_add(&sync->admitted, 1);
 }
 
 /* Leaves, and lets one waiting thread in. A mutex that is merely released goes back to its last
  * holder. */
-static void give_way(struct guard *guard)
+static void give_way(struct filter_sync *sync)
 {
-    unsigned admitted = atomic_load(&guard->admitted);
-    bool wanted = atomic_load(&guard->waiting) > 0;
-    pthread_mutex_unlock(&guard->lock);
-    while (wanted && atomic_load(&guard->admitted) == admitted)
+    unsigned admitted = atomic_load(&sync->admitted);
+    bool wanted = atomic_load(&sync->waiting) > 0;
+    pthread_mutex_unlock(&sync->lock);
+    while (wanted && atomic_load(&sync->admitted) == admitted)
         sched_yield();
 }
 
@@ -83,69 +83,70 @@ static bool in_use(const struct store *store)
     return store_filter_in_use(store) && !atomic_load(&store->closing);
 }
 
-static void load(struct guard *guard)
+static void load(struct filter_sync *sync)
 {
-    if (guard->store->filter)
-        broom_load(guard->store->filter, guard->members);
-    guard->verified_ranges = 0;
-    guard->loads++;
+    if (sync->store->filter)
+        broom_load(sync->store->filter, sync->members);
+    sync->verified_ranges = 0;
+    sync->loads++;
 }
 
 /* Loading again checks R against the seal again, which tells damage from a passing fault. */
-static void load_after_failure(struct guard *guard, enum broom_status why)
+static void load_after_failure(struct filter_sync *sync, enum broom_status why)
 {
-    store_report(guard->store, STORE_EVENT_ERROR, "loading the filter again: %s",
+    store_report(sync->store, STORE_EVENT_ERROR, "loading the filter again: %s",
                  broom_strerror(why));
-    load(guard);
+    load(sync);
 }
 
-void guard_load(struct guard *guard, uint64_t version, uint64_t records)
+void filter_sync_load(struct filter_sync *sync, uint64_t version, uint64_t records)
 {
-    struct store *store = guard->store;
-    atomic_store(&store->touched, version);
-    guard->place = write_buffer_place(&store->buffer);
-    guard->members = records;
+    struct store *store = sync->store;
+    atomic_store(&store->filter_begun, version);
+    sync->place = write_buffer_place(&store->buffer);
+    sync->members = records;
     if (records > 0) /* an empty filter is ready as it is */
-        load(guard);
-    atomic_store(&store->settled, version);
+        load(sync);
+    atomic_store(&store->filter_done, version);
 }
 
-void guard_rebase(struct guard *guard, const struct checkpoint *checkpoint, uint64_t transaction,
-                  uint64_t version)
+void filter_sync_rebase(struct filter_sync *sync, const struct checkpoint *checkpoint,
+                        uint64_t transaction, uint64_t version)
 {
-    enter(guard);
-    write_buffer_rebase(&guard->store->buffer, checkpoint, transaction, version);
-    atomic_store(&guard->store->touched, version);
-    guard->members = checkpoint->commit.counts.records;
-    load(guard);
-    atomic_store(&guard->store->settled, version);
-    pthread_mutex_unlock(&guard->lock);
-    background_wake(&guard->store->sweeping);
+    enter(sync);
+    write_buffer_rebase(&sync->store->buffer, checkpoint, transaction, version);
+    atomic_store(&sync->store->filter_begun, version);
+    sync->members = checkpoint->commit.counts.records;
+    load(sync);
+    atomic_store(&sync->store->filter_done, version);
+    pthread_mutex_unlock(&sync->lock);
+    background_wake(&sync->store->filter_thread);
 }
 
-void guard_tune(struct guard *guard, double epsilon, unsigned rehash_step)
+void filter_sync_tune(struct filter_sync *sync, double epsilon, unsigned rehash_step)
 {
-    if (!guard->store->filter)
+    if (!sync->store->filter)
         return;
-    enter(guard);
-    broom_set_epsilon(guard->store->filter, epsilon);
-    broom_set_rehash_step(guard->store->filter, rehash_step);
-    pthread_mutex_unlock(&guard->lock);
-    background_wake(&guard->store->sweeping);
+    enter(sync);
+    broom_set_epsilon(sync->store->filter, epsilon);
+    broom_set_rehash_step(sync->store->filter, rehash_step);
+    pthread_mutex_unlock(&sync->lock);
+    background_wake(&sync->store->filter_thread);
 }
 
-void guard_settle(struct guard *guard)
+void filter_sync_settle(struct filter_sync *sync)
 {
-    enter(guard);
-    if (guard->store->filter)
-        broom_settle(guard->store->filter);
-    pthread_mutex_unlock(&guard->lock);
+    enter(sync);
+    if (sync->store->filter)
+        broom_settle(sync->store->filter);
+    pthread_mutex_unlock(&sync->lock);
 }
 
 /* A sweep would put a damaged id in its owner's place, whereas RevLookup just finds no owner. */
 static bool needs_verifying(const struct attempt *attempt, uint64_t high)
 {
-    return attempt->sweeping && seal_range(high) >= attempt->txn->store->guard->verified_ranges;
+    return attempt->sweeping &&
+           seal_range(high) >= attempt->txn->store->filter_sync->verified_ranges;
 }
 
 /* The filter's view of R. It fails for a range that has not been fetched yet, and remembers it. */
@@ -155,7 +156,7 @@ static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **
     struct store_txn *txn = attempt->txn;
     struct remote *remote = &txn->remote;
     write_buffer_hold(&txn->store->buffer, &txn->recent);
-    uint64_t place = txn->store->guard->place;
+    uint64_t place = txn->store->filter_sync->place;
     bool fetched = remote->transaction >= txn->recent.transaction &&
                    remote->tables.set == txn->recent.set && first >= remote->first &&
                    last <= remote->last && !needs_verifying(attempt, last);
@@ -197,37 +198,37 @@ static void touch_part(void *context, struct tables *tables, size_t index)
 
 static void verify_next_range(struct attempt *attempt)
 {
-    struct guard *guard = attempt->txn->store->guard;
+    struct filter_sync *sync = attempt->txn->store->filter_sync;
     struct remote *remote = &attempt->txn->remote;
-    unsigned range = guard->verified_ranges;
-    uint64_t loads = guard->loads;
-    size_t count = 1 + guard->members / SEAL_RANGES / IDS_A_TOUCH;
-    pthread_mutex_unlock(&guard->lock);
+    unsigned range = sync->verified_ranges;
+    uint64_t loads = sync->loads;
+    size_t count = 1 + sync->members / SEAL_RANGES / IDS_A_TOUCH;
+    pthread_mutex_unlock(&sync->lock);
 
     struct parts parts = {seal_range_start(range), seal_range_start(1) / count};
-    read_ahead_run(&guard->ahead, remote->tables.set, count, touch_part, &parts);
+    read_ahead_run(&sync->ahead, remote->tables.set, count, touch_part, &parts);
     attempt->status = remote_verify(remote, range);
-    if (!guard->ahead.cold || range == SEAL_RANGES - 1)
-        read_ahead_rest(&guard->ahead);
-    enter(guard);
-    if (guard->loads != loads) /* perhaps of other data */
+    if (!sync->ahead.cold || range == SEAL_RANGES - 1)
+        read_ahead_rest(&sync->ahead);
+    enter(sync);
+    if (sync->loads != loads) /* perhaps of other data */
         attempt->status = STORE_RESTART;
     else if (attempt->status == STORE_OK)
-        guard->verified_ranges = range + 1;
+        sync->verified_ranges = range + 1;
 }
 
 /* Reads the range that lend() lacked, with the lock released. */
 static void fetch(struct attempt *attempt)
 {
     struct remote *remote = &attempt->txn->remote;
-    struct guard *guard = attempt->txn->store->guard;
+    struct filter_sync *sync = attempt->txn->store->filter_sync;
     remote->tables.set = attempt->txn->recent.set;
     while (attempt->status == STORE_OK && needs_verifying(attempt, remote->last))
         verify_next_range(attempt);
-    give_way(guard);
+    give_way(sync);
     if (attempt->status == STORE_OK)
         attempt->status = remote_fetch(remote);
-    enter(guard);
+    enter(sync);
 }
 
 /* Deals with what a filter function returned, and says whether to call it again. */
@@ -235,7 +236,7 @@ static bool try_again(struct attempt *attempt, enum broom_status status)
 {
     struct store *store = attempt->txn->store;
     if (status == BROOM_EMISMATCH)
-        load_after_failure(store->guard, status);
+        load_after_failure(store->filter_sync, status);
     else if (status != BROOM_EREMOTE)
         return false;
     else if (attempt->status == STORE_OK)
@@ -246,31 +247,31 @@ static bool try_again(struct attempt *attempt, enum broom_status status)
     return attempt->status == STORE_OK && in_use(store);
 }
 
-bool guard_adapt(struct store_txn *txn, broom_id id)
+bool filter_sync_adapt(struct store_txn *txn, broom_id id)
 {
     struct store *store = txn->store;
-    struct guard *guard = store->guard;
+    struct filter_sync *sync = store->filter_sync;
     struct attempt attempt;
     enum broom_status status;
     attempt_begin(&attempt, txn, false);
-    enter(guard);
+    enter(sync);
     do
         status = broom_adapt(store->filter, id, &attempt.remote);
     while (try_again(&attempt, status));
 
-    /* Waking the sweeper costs more than a bucket does, so a large filter saves some up. */
-    bool wake = ++guard->adaptations_unswept >
-                    MIN(guard->members / KEYS_AN_ADAPTATION, (uint64_t)ADAPTATIONS_A_WAKE) &&
+    /* Waking the filter thread costs more than a bucket does, so a large filter saves some up. */
+    bool wake = ++sync->adaptations_unswept >
+                    MIN(sync->members / KEYS_AN_ADAPTATION, (uint64_t)ADAPTATIONS_A_WAKE) &&
                 broom_sweep_due(store->filter) != BROOM_SWEEP_IDLE;
     if (wake)
-        guard->adaptations_unswept = 0;
-    pthread_mutex_unlock(&guard->lock);
+        sync->adaptations_unswept = 0;
+    pthread_mutex_unlock(&sync->lock);
     if (wake)
-        background_wake(&store->sweeping);
+        background_wake(&store->filter_thread);
     return status != BROOM_EMEMBER;
 }
 
-bool guard_sweep(struct store_txn *txn)
+bool filter_sync_sweep(struct store_txn *txn)
 {
     struct store *store = txn->store;
     if (!in_use(store) || broom_sweep_due(store->filter) == BROOM_SWEEP_IDLE)
@@ -278,14 +279,14 @@ bool guard_sweep(struct store_txn *txn)
     struct attempt attempt;
     enum broom_status status;
     attempt_begin(&attempt, txn, true);
-    enter(store->guard);
+    enter(store->filter_sync);
     do {
         uint64_t phases = broom_stat(store->filter, BROOM_STAT_PHASES);
         status = broom_sweep(store->filter, SWEEP_BUCKETS, &attempt.remote);
         if (broom_stat(store->filter, BROOM_STAT_PHASES) != phases)
-            store->guard->verified_ranges = 0;
+            store->filter_sync->verified_ranges = 0;
     } while (try_again(&attempt, status));
-    give_way(store->guard);
+    give_way(store->filter_sync);
     return status == BROOM_OK;
 }
 
@@ -304,32 +305,33 @@ static enum broom_status insert(struct store_txn *txn, broom_id id)
 static void follow_entry(struct store_txn *txn, const struct entry_walk *step)
 {
     struct store *store = txn->store;
-    struct guard *guard = store->guard;
+    struct filter_sync *sync = store->filter_sync;
     enum broom_status status = BROOM_OK;
     if (step->effect.kind == EFFECT_CLEAR) {
-        guard->members = 0;
-        load(guard);
+        sync->members = 0;
+        load(sync);
     } else if (effect_changes_members(&step->effect)) {
         bool added = step->effect.kind == EFFECT_PUT;
         if (in_use(store))
             status =
                 added ? insert(txn, step->entry->id) : broom_delete(store->filter, step->entry->id);
-        guard->members = added ? guard->members + 1 : guard->members - (guard->members > 0);
+        sync->members = added ? sync->members + 1 : sync->members - (sync->members > 0);
     }
-    guard->place = step->place;
+    sync->place = step->place;
     if (status != BROOM_OK && in_use(store))
-        load_after_failure(guard, status);
+        load_after_failure(sync, status);
 }
 
 /* Under the lock. Returns whether more entries up to `version` are left. */
 static bool follow_some(struct store_txn *txn, uint64_t version)
 {
     struct store *store = txn->store;
-    struct entry_walk walk = {.memtables = &txn->view.memtables, .place = store->guard->place},
+    struct entry_walk walk = {.memtables = &txn->view.memtables,
+                              .place = store->filter_sync->place},
                       ahead = walk;
     for (size_t i = 0, fetched = 0; entry_walk_next(&walk, version); i++) {
         if (i == ENTRIES_A_HOLD) {
-            atomic_store(&store->settled, walk.version - 1);
+            atomic_store(&store->filter_done, walk.version - 1);
             return true;
         }
         for (; store->filter && fetched < i + PREFETCH_DISTANCE && entry_walk_next(&ahead, version);
@@ -337,8 +339,8 @@ static bool follow_some(struct store_txn *txn, uint64_t version)
             broom_prefetch(store->filter, ahead.entry->id);
         follow_entry(txn, &walk);
     }
-    store->guard->place = walk.place;
-    atomic_store(&store->settled, version);
+    store->filter_sync->place = walk.place;
+    atomic_store(&store->filter_done, version);
     return false;
 }
 
@@ -347,31 +349,31 @@ static bool follow_some(struct store_txn *txn, uint64_t version)
 static void sweep_if_urgent(struct store_txn *txn)
 {
     for (unsigned sweeps = 0; sweeps < SWEEPS_A_HOLD && in_use(txn->store); sweeps++)
-        if (broom_sweep_due(txn->store->filter) != BROOM_SWEEP_URGENT || !guard_sweep(txn))
+        if (broom_sweep_due(txn->store->filter) != BROOM_SWEEP_URGENT || !filter_sync_sweep(txn))
             break;
 }
 
-bool guard_follow(struct store_txn *txn)
+bool filter_sync_follow(struct store_txn *txn)
 {
     struct store *store = txn->store;
-    struct guard *guard = store->guard;
-    uint64_t version = timeline_visible(&store->timeline);
-    if (version <= atomic_load(&store->settled))
+    struct filter_sync *sync = store->filter_sync;
+    uint64_t version = timeline_committed(&store->timeline);
+    if (version <= atomic_load(&store->filter_done))
         return false;
     uint64_t records = timeline_last_commit(&store->timeline).counts.records;
     write_buffer_hold(&store->buffer, &txn->view.memtables);
 
     for (bool more = true; more;) {
-        enter(guard);
-        more = version > atomic_load(&store->settled);
+        enter(sync);
+        more = version > atomic_load(&store->filter_done);
         if (more) {
-            atomic_store(&store->touched, version);
+            atomic_store(&store->filter_begun, version);
             more = follow_some(txn, version);
         }
         if (store->filter)
             broom_expect(store->filter,
-                         more && records > guard->members ? records - guard->members : 0);
-        give_way(guard);
+                         more && records > sync->members ? records - sync->members : 0);
+        give_way(sync);
         if (more)
             sweep_if_urgent(txn);
     }

@@ -1,9 +1,9 @@
-/* The guard keeps the filter in step with the data while several threads change it: readers adapt,
- * and the sweeper inserts, deletes and moves the frontier. A write does not wait for the filter,
- * which follows the write buffer a little behind.
+/* Filter sync keeps the filter in step with the data while several threads change it: readers adapt,
+ * and the filter thread inserts, deletes and moves the frontier. A write does not wait for the
+ * filter, which follows the write buffer a little behind.
  *
  * 1. The filter's members are the records as the buffer's entries before one place leave them.
- * 2. The merger takes only what lies before that place. So any snapshot of R, with those entries
+ * 2. The compactor takes only what lies before that place. So any snapshot of R, with those entries
  * laid over it, lists the members exactly.
  * 3. No range of R is lent to a sweep before it has been checked against the seal in that phase.
  * 4. R is read with the lock released, so nobody waits on it for the disk. */
@@ -13,30 +13,30 @@
 #include "store/engine/txn.h"
 
 /* Returns NULL if memory ran out. */
-struct guard *guard_create(struct store *store);
-void guard_destroy(struct guard *guard);
+struct filter_sync *filter_sync_create(struct store *store);
+void filter_sync_destroy(struct filter_sync *sync);
 
 /* Before any thread starts: has the filter load the data, the whole write buffer included. */
-void guard_load(struct guard *guard, uint64_t version, uint64_t records);
+void filter_sync_load(struct filter_sync *sync, uint64_t version, uint64_t records);
 
 /* write_buffer_rebase(), with the filter forgetting the old data in the same step. */
-void guard_rebase(struct guard *guard, const struct checkpoint *checkpoint, uint64_t transaction,
-                  uint64_t version);
+void filter_sync_rebase(struct filter_sync *sync, const struct checkpoint *checkpoint,
+                        uint64_t transaction, uint64_t version);
 
-void guard_tune(struct guard *guard, double epsilon, unsigned rehash_step);
+void filter_sync_tune(struct filter_sync *sync, double epsilon, unsigned rehash_step);
 
 /* Adapt. Returns false if `id` is a member by now. */
-bool guard_adapt(struct store_txn *txn, broom_id id);
+bool filter_sync_adapt(struct store_txn *txn, broom_id id);
 
-/* The sweeper's. Each returns whether it did anything. */
+/* The filter thread's. Each returns whether it did anything. */
 
 /* Inserts and deletes until the filter has settled on the version that is visible now. */
-bool guard_follow(struct store_txn *txn);
+bool filter_sync_follow(struct store_txn *txn);
 
 /* Moves the frontier a little. */
-bool guard_sweep(struct store_txn *txn);
+bool filter_sync_sweep(struct store_txn *txn);
 
 /* Says that writes have paused. */
-void guard_settle(struct guard *guard);
+void filter_sync_settle(struct filter_sync *sync);
 
 #endif

@@ -22,12 +22,12 @@ static void settle_if_quiet(struct store *store, struct quiet *quiet)
 {
     int64_t now = clock_monotonic();
     if (now < quiet->ends_at ||
-        (quiet->bursts && now < atomic_load(&store->pace.waited_at) + QUIET_TIME))
+        (quiet->bursts && now < atomic_load(&store->stall.waited_at) + QUIET_TIME))
         return;
     uint64_t records = timeline_last_commit(&store->timeline).counts.records;
     if (quiet->bursts ? records <= quiet->records + quiet->records / QUIET_SHARE
                       : records >= BURSTS_FROM) {
-        guard_settle(store->guard);
+        filter_sync_settle(store->filter_sync);
         quiet->bursts = true;
     }
     quiet->ends_at = quiet->bursts ? now + QUIET_TIME : 0;
@@ -38,7 +38,7 @@ static void settle_if_quiet(struct store *store, struct quiet *quiet)
 static bool sweep_awhile(struct store_txn *txn)
 {
     int64_t end = clock_monotonic() + SWEEP_TIME;
-    while (guard_sweep(txn))
+    while (filter_sync_sweep(txn))
         if (clock_monotonic() > end)
             return true;
     return false;
@@ -48,7 +48,7 @@ static bool sweep_awhile(struct store_txn *txn)
  * it stays wanted, so the writer makes no system call. */
 static void gather_commits(struct store *store)
 {
-    atomic_store(&store->sweeping.wanted, true);
+    atomic_store(&store->filter_thread.wanted, true);
     nanosleep(&(struct timespec){.tv_nsec = NAP_TIME}, NULL);
 }
 
@@ -57,11 +57,11 @@ static void *run(void *argument)
     struct store_txn *txn = argument;
     struct store *store = txn->store;
     struct quiet quiet = {0};
-    for (bool busy = true; background_sleep(&store->sweeping, busy ? 0 : IDLE_INTERVAL);) {
+    for (bool busy = true; background_sleep(&store->filter_thread, busy ? 0 : IDLE_INTERVAL);) {
         settle_if_quiet(store, &quiet);
-        bool followed = guard_follow(txn);
-        if (followed && atomic_load(&store->pace.stalled) > 0)
-            background_wake(&store->merging);
+        bool followed = filter_sync_follow(txn);
+        if (followed && atomic_load(&store->stall.stalled) > 0)
+            background_wake(&store->compaction_thread);
         busy = sweep_awhile(txn);
         store_reader_rest(txn);
         if (!busy)
@@ -72,14 +72,15 @@ static void *run(void *argument)
     return NULL;
 }
 
-bool sweeper_start(struct store *store)
+bool filter_thread_start(struct store *store)
 {
-    store->sweeper = store_reader_create(store);
-    return store->sweeper && background_start(&store->sweeping, "sweeper", run, store->sweeper);
+    store->filter_txn = store_reader_create(store);
+    return store->filter_txn &&
+           background_start(&store->filter_thread, "filter", run, store->filter_txn);
 }
 
-void sweeper_stop(struct store *store)
+void filter_thread_stop(struct store *store)
 {
-    background_stop(&store->sweeping);
-    store_reader_destroy(store->sweeper);
+    background_stop(&store->filter_thread);
+    store_reader_destroy(store->filter_txn);
 }

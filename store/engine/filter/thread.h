@@ -1,11 +1,11 @@
-/* The sweeper thread: puts new writes into the filter, and moves its frontier. */
+/* The filter thread: puts new writes into the filter, and moves its frontier. */
 #ifndef STORE_ENGINE_FILTER_THREAD_H
 #define STORE_ENGINE_FILTER_THREAD_H
 
 #include "store/engine/state.h"
 
-/* Call sweeper_stop() even if this fails. */
-bool sweeper_start(struct store *store);
-void sweeper_stop(struct store *store);
+/* Call filter_thread_stop() even if this fails. */
+bool filter_thread_start(struct store *store);
+void filter_thread_stop(struct store *store);
 
 #endif

@@ -12,18 +12,18 @@
 #define PENALTY 1000
 #define PENALTY_MAX (2 * SECOND)
 
-bool warmth_is_cold(const struct warmth *warmth)
+bool cold_detector_is_cold(const struct cold_detector *detector)
 {
-    return atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM;
+    return atomic_load_explicit(&detector->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM;
 }
 
-bool warmth_is_warm(const struct warmth *warmth, int64_t now)
+bool cold_detector_is_warm(const struct cold_detector *detector, int64_t now)
 {
-    return !warmth_is_cold(warmth) &&
-           now >= atomic_load_explicit(&warmth->cold_until, memory_order_relaxed);
+    return !cold_detector_is_cold(detector) &&
+           now >= atomic_load_explicit(&detector->cold_until, memory_order_relaxed);
 }
 
-bool warmth_observe(struct warmth *warmth, int64_t started, size_t size)
+bool cold_detector_observe(struct cold_detector *detector, int64_t started, size_t size)
 {
     static _Thread_local unsigned delays; /* in a row */
     int64_t now = clock_monotonic(), delay = now - started - (int64_t)size;
@@ -35,11 +35,11 @@ bool warmth_observe(struct warmth *warmth, int64_t started, size_t size)
         /* A delay without a fault is most likely the scheduler's all the same. */
         int64_t penalty = faulted ? PENALTY : 1;
         int64_t until = now + (delay < PENALTY_MAX / penalty ? delay * penalty : PENALTY_MAX);
-        atomic_store_explicit(&warmth->fast_reads, 0, memory_order_relaxed);
-        atomic_store_explicit(&warmth->cold_until, until, memory_order_relaxed);
+        atomic_store_explicit(&detector->fast_reads, 0, memory_order_relaxed);
+        atomic_store_explicit(&detector->cold_until, until, memory_order_relaxed);
         return true;
     }
-    if (atomic_load_explicit(&warmth->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM)
-        atomic_fetch_add_explicit(&warmth->fast_reads, 1, memory_order_relaxed);
+    if (atomic_load_explicit(&detector->fast_reads, memory_order_relaxed) < FAST_READS_TO_WARM)
+        atomic_fetch_add_explicit(&detector->fast_reads, 1, memory_order_relaxed);
     return false;
 }

@@ -9,17 +9,17 @@
 #include <stdint.h>
 
 /* All zeros is cold. */
-struct warmth {
+struct cold_detector {
     atomic_uint fast_reads;     /* in a row, up to what counts as warm */
     _Atomic int64_t cold_until; /* clock_monotonic() */
 };
 
-bool warmth_is_warm(const struct warmth *warmth, int64_t now);
+bool cold_detector_is_warm(const struct cold_detector *detector, int64_t now);
 
 /* Whether one of the last few reads waited. Between cold and warm, reads are fast but on trial. */
-bool warmth_is_cold(const struct warmth *warmth);
+bool cold_detector_is_cold(const struct cold_detector *detector);
 
 /* Takes note of a read of `size` bytes, from `started` until now. Returns whether it was slow. */
-bool warmth_observe(struct warmth *warmth, int64_t started, size_t size);
+bool cold_detector_observe(struct cold_detector *detector, int64_t started, size_t size);
 
 #endif

@@ -18,8 +18,8 @@ struct head {
 };
 
 /* A set is under the lock with its number, modulo LOCKS. */
-struct head_cache {
-    _Atomic uint64_t era;     /* a head of any other is void */
+struct header_cache {
+    _Atomic uint64_t era;     /* a head of any other is rolled back */
     _Atomic uint64_t cleared; /* the version that began it */
     pthread_mutex_t locks[LOCKS];
     uint64_t followed[SETS];       /* the last version that may have changed a key of this set */
@@ -27,9 +27,9 @@ struct head_cache {
     struct head heads[SETS][WAYS]; /* the most recently used first */
 };
 
-struct head_cache *head_cache_create(void)
+struct header_cache *header_cache_create(void)
 {
-    struct head_cache *cache = calloc(1, sizeof *cache);
+    struct header_cache *cache = calloc(1, sizeof *cache);
     if (!cache)
         return NULL;
     atomic_init(&cache->era, 1);
@@ -38,27 +38,27 @@ struct head_cache *head_cache_create(void)
     return cache;
 }
 
-void head_cache_destroy(struct head_cache *cache)
+void header_cache_destroy(struct header_cache *cache)
 {
     for (size_t i = 0; cache && i < LOCKS; i++)
         pthread_mutex_destroy(&cache->locks[i]);
     free(cache);
 }
 
-static size_t lock_set(struct head_cache *cache, broom_id id)
+static size_t lock_set(struct header_cache *cache, broom_id id)
 {
     size_t set = id.low % SETS;
     pthread_mutex_lock(&cache->locks[set % LOCKS]);
     return set;
 }
 
-static void unlock_set(struct head_cache *cache, size_t set)
+static void unlock_set(struct header_cache *cache, size_t set)
 {
     pthread_mutex_unlock(&cache->locks[set % LOCKS]);
 }
 
 /* The way that has the id, or WAYS. */
-static size_t find_way(const struct head_cache *cache, size_t set, broom_id id)
+static size_t find_way(const struct header_cache *cache, size_t set, broom_id id)
 {
     size_t way = cache->used[set] ? 0 : WAYS;
     while (way < WAYS && !record_id_equal(cache->heads[set][way].id, id))
@@ -66,7 +66,7 @@ static size_t find_way(const struct head_cache *cache, size_t set, broom_id id)
     return way;
 }
 
-static void put_first(struct head_cache *cache, size_t set, size_t way, struct head head)
+static void put_first(struct header_cache *cache, size_t set, size_t way, struct head head)
 {
     struct head *heads = cache->heads[set];
     memmove(heads + 1, heads, (way < WAYS ? way : WAYS - 1) * sizeof *heads);
@@ -75,7 +75,7 @@ static void put_first(struct head_cache *cache, size_t set, size_t way, struct h
         cache->used[set] = true;
 }
 
-static void put(struct head_cache *cache, size_t set, broom_id id, uint64_t version, uint64_t era,
+static void put(struct header_cache *cache, size_t set, broom_id id, uint64_t version, uint64_t era,
                 const struct store_record *record)
 {
     put_first(cache, set, find_way(cache, set, id),
@@ -83,8 +83,8 @@ static void put(struct head_cache *cache, size_t set, broom_id id, uint64_t vers
                             record->type});
 }
 
-bool head_cache_find(struct head_cache *cache, broom_id id, uint64_t version,
-                     struct store_record *record)
+bool header_cache_find(struct header_cache *cache, broom_id id, uint64_t version,
+                       struct store_record *record)
 {
     if (!cache->used[id.low % SETS])
         return false;
@@ -103,8 +103,8 @@ bool head_cache_find(struct head_cache *cache, broom_id id, uint64_t version,
     return found;
 }
 
-void head_cache_offer(struct head_cache *cache, broom_id id, uint64_t version,
-                      const struct store_record *record)
+void header_cache_offer(struct header_cache *cache, broom_id id, uint64_t version,
+                        const struct store_record *record)
 {
     size_t set = lock_set(cache, id);
     uint64_t era = atomic_load(&cache->era); /* first: a clear sets them in the other order */
@@ -113,17 +113,17 @@ void head_cache_offer(struct head_cache *cache, broom_id id, uint64_t version,
     unlock_set(cache, set);
 }
 
-void head_cache_clear(struct head_cache *cache, uint64_t version)
+void header_cache_clear(struct header_cache *cache, uint64_t version)
 {
     atomic_store(&cache->cleared, version);
     atomic_fetch_add(&cache->era, 1);
 }
 
-void head_cache_follow(struct head_cache *cache, const struct entry_walk *step)
+void header_cache_follow(struct header_cache *cache, const struct entry_walk *step)
 {
     const struct effect *effect = &step->effect;
     if (effect->kind == EFFECT_CLEAR) {
-        head_cache_clear(cache, step->version);
+        header_cache_clear(cache, step->version);
         return;
     }
     bool header =

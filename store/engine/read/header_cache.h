@@ -8,25 +8,25 @@
 
 #include "store/memtable/memtables.h"
 
-struct head_cache;
+struct header_cache;
 
 /* RAM is taken as it fills, up to 2 MB. Returns NULL if there is none. */
-struct head_cache *head_cache_create(void);
-void head_cache_destroy(struct head_cache *cache);
+struct header_cache *header_cache_create(void);
+void header_cache_destroy(struct header_cache *cache);
 
 /* Fills in all of the record but its key. */
-bool head_cache_find(struct head_cache *cache, broom_id id, uint64_t version,
-                     struct store_record *record);
+bool header_cache_find(struct header_cache *cache, broom_id id, uint64_t version,
+                       struct store_record *record);
 
 /* Offers what a reader has found in `version`. It is turned down if a later commit may have changed
  * it. */
-void head_cache_offer(struct head_cache *cache, broom_id id, uint64_t version,
-                      const struct store_record *record);
+void header_cache_offer(struct header_cache *cache, broom_id id, uint64_t version,
+                        const struct store_record *record);
 
 /* The writer: takes in an entry of a version that is about to be visible. */
-void head_cache_follow(struct head_cache *cache, const struct entry_walk *step);
+void header_cache_follow(struct header_cache *cache, const struct entry_walk *step);
 
 /* The writer: forgets everything from before `version`, and all that it was told of that one. */
-void head_cache_clear(struct head_cache *cache, uint64_t version);
+void header_cache_clear(struct header_cache *cache, uint64_t version);
 
 #endif

@@ -17,20 +17,20 @@ struct outcome {
 };
 
 /* For a record that is there. */
-static struct outcome found(struct store_txn *txn, const struct subject *subject,
+static struct outcome found(struct store_txn *txn, const struct lookup_key *target,
                             struct store_record *record)
 {
-    record->key = subject->key;
+    record->key = target->key;
     return (struct outcome){.presence = txn_expired(txn, record) ? KEY_EXPIRED : KEY_PRESENT};
 }
 
 /* Reads the head first, so that nobody waits for a value that is not wanted, or has expired. */
-static enum presence decode(struct store_txn *txn, const struct subject *subject, unsigned flags,
+static enum presence decode(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                             struct store_bytes name, struct store_bytes stored,
                             struct store_record *record)
 {
     if (record_decode(name, stored, RECORD_HEAD, record)) {
-        enum presence presence = found(txn, subject, record).presence;
+        enum presence presence = found(txn, target, record).presence;
         if (presence == KEY_EXPIRED || !(flags & LOOKUP_VALUE))
             return presence;
         store_spend(txn, record->value.size);
@@ -39,28 +39,28 @@ static enum presence decode(struct store_txn *txn, const struct subject *subject
         if (stored.size > LARGE_VALUE)
             database_read_ahead(stored);
         if (record_decode(name, stored, RECORD_WHOLE, record))
-            return found(txn, subject, record).presence;
+            return found(txn, target, record).presence;
     }
-    *record = subject_record(subject->collection, subject->key);
+    *record = lookup_key_record(target->collection, target->key);
     record->expires = record_peek_expiry(stored);
     return KEY_DAMAGED;
 }
 
 /* Repairs a false positive. An id that R lists in the same version is none: D has lost its record.
  */
-static enum presence adapt(struct store_txn *txn, const struct subject *subject,
+static enum presence adapt(struct store_txn *txn, const struct lookup_key *target,
                            struct store_record *record)
 {
     char key[RECORD_ID_SIZE];
     struct store_bytes nothing;
-    if (txn->store->mode != STORE_FILTER_ADAPTIVE || guard_adapt(txn, subject->id) ||
-        !tables_get(&txn->view.tables, TABLE_R, record_id_encode(subject->id, key), &nothing))
+    if (txn->store->mode != STORE_FILTER_ADAPTIVE || filter_sync_adapt(txn, target->id) ||
+        !tables_get(&txn->view.tables, TABLE_R, record_id_encode(target->id, key), &nothing))
         return KEY_ABSENT;
-    *record = subject_record(subject->collection, subject->key);
+    *record = lookup_key_record(target->collection, target->key);
     return KEY_DAMAGED;
 }
 
-static struct outcome probe_dictionary(struct store_txn *txn, const struct subject *subject,
+static struct outcome probe_dictionary(struct store_txn *txn, const struct lookup_key *target,
                                        unsigned flags, bool filtered, struct store_record *record)
 {
     struct outcome outcome = {KEY_ABSENT, filtered ? BY_FALSE_POSITIVE : BY_UNFILTERED_READ};
@@ -69,23 +69,23 @@ static struct outcome probe_dictionary(struct store_txn *txn, const struct subje
         return (struct outcome){0};
 
     char scratch[STORE_NAME_MAX];
-    struct store_record wanted = subject_record(subject->collection, subject->key);
+    struct store_record wanted = lookup_key_record(target->collection, target->key);
     struct store_bytes name = record_name(&wanted, scratch), stored;
     if (tables_get(&txn->view.tables, TABLE_D, name, &stored))
-        outcome.presence = decode(txn, subject, flags, name, stored, record);
+        outcome.presence = decode(txn, target, flags, name, stored, record);
     else if (filtered && txn_check_tables(txn))
-        outcome.presence = adapt(txn, subject, record);
+        outcome.presence = adapt(txn, target, record);
     txn->tally.dictionary_reads++;
     if (!txn_check_tables(txn))
         return (struct outcome){0};
 
     bool present = outcome.presence == KEY_PRESENT;
     size_t size = present && record->value.data ? record->value.size : 0;
-    txn->tally.slow_reads += warmth_observe(&txn->store->warmth, started, size);
+    txn->tally.slow_reads += cold_detector_observe(&txn->store->detector, started, size);
     txn->tally.damaged_reads += outcome.presence == KEY_DAMAGED;
     if (outcome.presence == KEY_EXPIRED || (present && record_is_collection(record)))
-        head_cache_offer(txn->store->heads, subject->id, txn->view.version - (txn->batch != NULL),
-                         record);
+        header_cache_offer(txn->store->headers, target->id,
+                           txn->view.version - (txn->batch != NULL), record);
     return outcome;
 }
 
@@ -94,14 +94,14 @@ static struct outcome probe_dictionary(struct store_txn *txn, const struct subje
 static struct probe *find_probe(const struct store_txn *txn, broom_id id)
 {
     struct probe *probe = txn->prefetch ? probes_find(*txn->prefetch, id) : NULL;
-    return probe && probe->version > 0 && probe->version >= txn->view.memtables.floor ? probe
-                                                                                      : NULL;
+    return probe && probe->version > 0 && probe->version >= txn->view.memtables.flushed ? probe
+                                                                                        : NULL;
 }
 
 static bool may_probe(struct store_txn *txn)
 {
-    return txn_is_patient(txn) || (txn->command.patience == STORE_IF_WARM &&
-                                   warmth_is_warm(&txn->store->warmth, clock_monotonic()));
+    return txn_may_wait(txn) || (txn->command.io_mode == STORE_IF_WARM &&
+                                 cold_detector_is_warm(&txn->store->detector, clock_monotonic()));
 }
 
 /* `filter static` is there to be compared with, so it pays for each repeat of a false positive. */
@@ -113,64 +113,64 @@ static bool repeats_mistake(struct store_txn *txn, const struct probe *probe, bo
 
 /* D has no member of a collection that this group made. Its number could not be foreseen, so a
  * false positive would fall to the writer. */
-static bool is_in_new_collection(const struct store_txn *txn, const struct subject *subject)
+static bool is_in_new_collection(const struct store_txn *txn, const struct lookup_key *target)
 {
-    return txn->batch && subject->collection > txn->commit.counts.collections;
+    return txn->batch && target->collection > txn->commit.counts.collections;
 }
 
-static struct outcome search_beyond_buffer(struct store_txn *txn, const struct subject *subject,
+static struct outcome search_beyond_buffer(struct store_txn *txn, const struct lookup_key *target,
                                            unsigned flags, bool filtered,
                                            struct store_record *record)
 {
-    if (is_in_new_collection(txn, subject))
+    if (is_in_new_collection(txn, target))
         return (struct outcome){KEY_ABSENT, txn->store->filter ? BY_RAM : BY_UNFILTERED_READ};
-    const struct probe *probe = find_probe(txn, subject->id);
+    const struct probe *probe = find_probe(txn, target->id);
     if (probe && probe->presence == KEY_ABSENT && repeats_mistake(txn, probe, filtered))
-        return probe_dictionary(txn, subject, flags, filtered, record);
+        return probe_dictionary(txn, target, flags, filtered, record);
     if (probe && probe->presence == KEY_ABSENT)
         return (struct outcome){KEY_ABSENT, filtered ? BY_RAM : BY_UNFILTERED_READ};
     if (probe) {
         *record = probe->record;
         if (probe->presence == KEY_DAMAGED)
             return (struct outcome){.presence = KEY_DAMAGED};
-        struct outcome outcome = found(txn, subject, record);
+        struct outcome outcome = found(txn, target, record);
         if (record->value.size == 0)
             record->value.data = "";
         if (record->value.data || !(flags & LOOKUP_VALUE) || outcome.presence == KEY_EXPIRED)
             return outcome;
-    } else if (!subject->collection &&
-               head_cache_find(txn->store->heads, subject->id, txn->view.version, record)) {
-        struct outcome outcome = found(txn, subject, record);
+    } else if (!target->collection &&
+               header_cache_find(txn->store->headers, target->id, txn->view.version, record)) {
+        struct outcome outcome = found(txn, target, record);
         if (record_is_collection(record) || outcome.presence == KEY_EXPIRED)
             return outcome;
     }
     if ((probe && probe->value_is_warm) || may_probe(txn))
-        return probe_dictionary(txn, subject, flags, filtered, record);
+        return probe_dictionary(txn, target, flags, filtered, record);
     store_txn_fail(txn, STORE_WOULD_BLOCK);
     return (struct outcome){0};
 }
 
-static struct outcome search(struct store_txn *txn, const struct subject *subject, unsigned flags,
+static struct outcome search(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                              struct store_record *record)
 {
-    struct verdict verdict = judge(txn, subject->id);
-    if (verdict.answer == BROOM_ABSENT)
+    struct filter_result check = filter_check(txn, target->id);
+    if (check.answer == BROOM_ABSENT)
         return (struct outcome){KEY_ABSENT, txn->store->filter ? BY_RAM : BY_UNFILTERED_READ};
-    if (!verdict.entry)
-        return search_beyond_buffer(txn, subject, flags, verdict.answer == BROOM_MAYBE, record);
+    if (!check.entry)
+        return search_beyond_buffer(txn, target, flags, check.answer == BROOM_MAYBE, record);
 
-    struct effect effect = effect_read(verdict.entry->effect);
+    struct effect effect = effect_read(check.entry->effect);
     record_decode(effect.name, effect.stored, RECORD_TRUSTED, record);
     if (flags & LOOKUP_VALUE)
         store_spend(txn, record->value.size);
-    return found(txn, subject, record);
+    return found(txn, target, record);
 }
 
-/* A false positive that a rehearsal has repaired is left for the real run to count. */
-static void count_later(struct store_txn *txn, const struct subject *subject)
+/* A false positive that a dry run has repaired is left for the real run to count. */
+static void count_later(struct store_txn *txn, const struct lookup_key *target)
 {
-    struct store_record record = subject_record(subject->collection, subject->key);
-    struct probe *probe = txn->prefetch ? probes_add(txn->prefetch, subject->id, &record) : NULL;
+    struct store_record record = lookup_key_record(target->collection, target->key);
+    struct probe *probe = txn->prefetch ? probes_add(txn->prefetch, target->id, &record) : NULL;
     if (probe)
         probe->false_positive = true;
 }
@@ -197,28 +197,28 @@ static void count(struct store_txn *txn, broom_id id, unsigned flags, struct out
     txn->tally.false_positives += outcome.miss == BY_FALSE_POSITIVE;
 }
 
-enum presence lookup(struct store_txn *txn, const struct subject *subject, unsigned flags,
+enum presence lookup(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                      struct store_record *record)
 {
     struct memo *last = &txn->last;
     if (!txn_ok(txn))
         return KEY_ABSENT;
-    if (!flags && last->as_of == txn->changes && record_id_equal(last->id, subject->id)) {
+    if (!flags && last->as_of == txn->changes && record_id_equal(last->id, target->id)) {
         if (last->presence != KEY_ABSENT)
             *record = last->record;
-        record->key = subject->key;
+        record->key = target->key;
         return last->presence;
     }
 
-    struct outcome outcome = search(txn, subject, flags, record);
-    if (txn->command.patience != STORE_REHEARSE)
-        count(txn, subject->id, flags, outcome);
+    struct outcome outcome = search(txn, target, flags, record);
+    if (txn->command.io_mode != STORE_DRY_RUN)
+        count(txn, target->id, flags, outcome);
     else if (outcome.presence == KEY_ABSENT && outcome.miss == BY_FALSE_POSITIVE)
-        count_later(txn, subject);
+        count_later(txn, target);
     if (!txn_ok(txn))
         return KEY_ABSENT;
     if (txn->batch) { /* a write usually follows, which must know what it replaces */
-        memo_start(last, subject->collection, subject->key, subject->id);
+        memo_start(last, target->collection, target->key, target->id);
         last->as_of = txn->changes;
         last->presence = outcome.presence;
         if (outcome.presence != KEY_ABSENT)
@@ -227,18 +227,18 @@ enum presence lookup(struct store_txn *txn, const struct subject *subject, unsig
     return outcome.presence;
 }
 
-enum presence lookup_ahead(struct store_txn *txn, const struct subject *subject, unsigned flags,
+enum presence lookup_ahead(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                            struct store_record *record, bool *false_positive)
 {
-    struct outcome outcome = search(txn, subject, flags, record);
+    struct outcome outcome = search(txn, target, flags, record);
     *false_positive = outcome.presence == KEY_ABSENT && outcome.miss == BY_FALSE_POSITIVE;
     return outcome.presence;
 }
 
-bool lookup_sound(struct store_txn *txn, const struct subject *subject, unsigned flags,
+bool lookup_sound(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                   struct store_record *record)
 {
-    enum presence presence = lookup(txn, subject, flags, record);
+    enum presence presence = lookup(txn, target, flags, record);
     if (presence == KEY_DAMAGED)
         store_txn_fail(txn, STORE_ECORRUPT);
     return presence == KEY_PRESENT;
@@ -249,14 +249,14 @@ bool lookup_header(struct store_txn *txn, struct store_bytes key, unsigned flags
 {
     struct memo *memo = &txn->header;
     if (!memo_is_of(memo, 0, key)) {
-        memo_start(memo, 0, key, subject_of(txn, 0, key).id);
+        memo_start(memo, 0, key, lookup_key_of(txn, 0, key).id);
     } else if (memo->as_of == txn->view.version && txn_ok(txn) &&
                !txn_expired(txn, &memo->record)) {
         *header = memo->record;
         header->key = key;
         return true;
     }
-    bool present = lookup_sound(txn, &(struct subject){key, 0, memo->id}, flags, header);
+    bool present = lookup_sound(txn, &(struct lookup_key){key, 0, memo->id}, flags, header);
     bool collection = present && record_is_collection(header);
     memo->record = collection ? *header : (struct store_record){0};
     memo->as_of = collection && !txn->batch ? txn->view.version : 0;
@@ -265,12 +265,12 @@ bool lookup_header(struct store_txn *txn, struct store_bytes key, unsigned flags
 
 bool store_get(struct store_txn *txn, struct store_bytes key, struct store_record *record)
 {
-    struct subject subject = subject_of(txn, 0, key);
-    return lookup_sound(txn, &subject, LOOKUP_COUNT | LOOKUP_VALUE, record);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
+    return lookup_sound(txn, &target, LOOKUP_COUNT | LOOKUP_VALUE, record);
 }
 
 bool store_peek(struct store_txn *txn, struct store_bytes key, struct store_record *record)
 {
-    struct subject subject = subject_of(txn, 0, key);
-    return lookup_sound(txn, &subject, LOOKUP_COUNT, record);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
+    return lookup_sound(txn, &target, LOOKUP_COUNT, record);
 }

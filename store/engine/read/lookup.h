@@ -13,15 +13,15 @@ enum lookup_flags {
 };
 
 /* Unless it is absent, fills in the record; of a damaged one, only what can be guessed. */
-enum presence lookup(struct store_txn *txn, const struct subject *subject, unsigned flags,
+enum presence lookup(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                      struct store_record *record);
 
 /* The same, and tells whether it met a false positive, which it has repaired but not counted. */
-enum presence lookup_ahead(struct store_txn *txn, const struct subject *subject, unsigned flags,
+enum presence lookup_ahead(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                            struct store_record *record, bool *false_positive);
 
 /* Whether the key is present. A damaged one fails the command. */
-bool lookup_sound(struct store_txn *txn, const struct subject *subject, unsigned flags,
+bool lookup_sound(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
                   struct store_record *record);
 
 /* The same, for a key that is likely to be the collection that the last such call found. */

@@ -11,16 +11,16 @@ enum {
 
 /* Returns whether D has to be asked. */
 static bool add_if_needed(struct store_txn *txn, struct store_prefetch **set,
-                          const struct subject *subject, bool value)
+                          const struct lookup_key *target, bool value)
 {
     struct store_record record;
-    struct verdict verdict = judge(txn, subject->id);
-    if (verdict.answer == BROOM_ABSENT || verdict.entry ||
-        (!subject->collection &&
-         head_cache_find(txn->store->heads, subject->id, txn->view.version, &record)))
+    struct filter_result check = filter_check(txn, target->id);
+    if (check.answer == BROOM_ABSENT || check.entry ||
+        (!target->collection &&
+         header_cache_find(txn->store->headers, target->id, txn->view.version, &record)))
         return false;
-    record = subject_record(subject->collection, subject->key);
-    struct probe *probe = probes_add(set, subject->id, &record);
+    record = lookup_key_record(target->collection, target->key);
+    struct probe *probe = probes_add(set, target->id, &record);
     if (probe)
         probe->wants_value |= value;
     return probe && probe->version == 0;
@@ -29,9 +29,9 @@ static bool add_if_needed(struct store_txn *txn, struct store_prefetch **set,
 void store_prefetch_key(struct store_txn *txn, struct store_prefetch **set, struct store_bytes key,
                         bool value)
 {
-    struct subject subject = subject_of(txn, 0, key);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
     store_command_begin(txn, STORE_NEVER_WAIT);
-    add_if_needed(txn, set, &subject, value);
+    add_if_needed(txn, set, &target, value);
     store_command_end(txn);
 }
 
@@ -45,12 +45,12 @@ bool store_prefetch_member(struct store_txn *txn, struct store_prefetch **set,
     store_command_begin(txn, STORE_NEVER_WAIT);
     bool found = lookup_header(txn, key, 0, &header);
     if (found && record_is_collection(&header)) {
-        struct subject subject = subject_of(txn, header.collection, member);
-        add_if_needed(txn, set, &subject, value);
+        struct lookup_key target = lookup_key_of(txn, header.collection, member);
+        add_if_needed(txn, set, &target, value);
     } else if (txn->command.status == STORE_WOULD_BLOCK) {
-        struct subject subject = subject_of(txn, 0, key);
+        struct lookup_key target = lookup_key_of(txn, 0, key);
         txn->command.status = STORE_OK;
-        known = !add_if_needed(txn, set, &subject, false);
+        known = !add_if_needed(txn, set, &target, false);
     }
     store_command_end(txn);
     txn->prefetch = used;
@@ -73,16 +73,16 @@ static void keep_answer(struct store_prefetch *set, struct probe *probe, struct 
 }
 
 bool store_prefetch_probe(struct store_txn *txn, struct store_prefetch *set, size_t index,
-                          enum store_patience patience)
+                          enum store_io_mode io_mode)
 {
     struct probe *probe = &set->items[index];
-    struct subject subject = {probe->record.key, probe->record.collection, probe->id};
+    struct lookup_key target = {probe->record.key, probe->record.collection, probe->id};
     enum store_status status;
     do {
         struct store_record record;
-        store_command_begin(txn, patience);
-        probe->presence = lookup_ahead(txn, &subject, probe->wants_value ? LOOKUP_VALUE : 0,
-                                       &record, &probe->false_positive);
+        store_command_begin(txn, io_mode);
+        probe->presence = lookup_ahead(txn, &target, probe->wants_value ? LOOKUP_VALUE : 0, &record,
+                                       &probe->false_positive);
         if (txn_ok(txn)) {
             probe->version = txn->view.version;
             if (probe->presence != KEY_ABSENT)
@@ -100,5 +100,5 @@ void store_prefetch_use(struct store_txn *txn, struct store_prefetch **set)
 
 bool store_is_cold(const struct store_txn *txn)
 {
-    return warmth_is_cold(&txn->store->warmth);
+    return cold_detector_is_cold(&txn->store->detector);
 }

@@ -37,7 +37,7 @@ struct probe *probes_find(const struct store_prefetch *set, broom_id id)
 }
 
 struct probe *probes_add(struct store_prefetch **set, broom_id id,
-                         const struct store_record *subject)
+                         const struct store_record *target)
 {
     if (!*set && !(*set = calloc(1, sizeof **set)))
         return NULL;
@@ -46,15 +46,15 @@ struct probe *probes_add(struct store_prefetch **set, broom_id id,
     if (probe)
         return probe;
     bool room = (probes->items && probes->count < probes->capacity) || grow(probes);
-    char *key = room ? malloc(subject->key.size + 1) : NULL;
+    char *key = room ? malloc(target->key.size + 1) : NULL;
     if (!key)
         return NULL;
-    bytes_copy(key, subject->key);
+    bytes_copy(key, target->key);
     probe = &probes->items[probes->count];
     *probe = (struct probe){.id = id,
-                            .record = {.key = {key, subject->key.size},
-                                       .type = subject->type,
-                                       .collection = subject->collection}};
+                            .record = {.key = {key, target->key.size},
+                                       .type = target->type,
+                                       .collection = target->collection}};
     *place_in_index(probes, id) = (uint32_t)++probes->count;
     return probe;
 }

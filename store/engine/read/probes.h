@@ -38,6 +38,6 @@ struct probe *probes_find(const struct store_prefetch *set, broom_id id);
 
 /* Finds the probe, or adds it. Returns NULL if memory ran out. */
 struct probe *probes_add(struct store_prefetch **set, broom_id id,
-                         const struct store_record *subject);
+                         const struct store_record *target);
 
 #endif

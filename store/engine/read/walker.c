@@ -10,25 +10,26 @@ enum {
     LARGE_VALUE = 32 << 10,
 };
 
-#define HASTY_TIME (2 * MILLISECOND)
+#define NONBLOCKING_TIME (2 * MILLISECOND)
 
 void walker_open(struct walker *walker, struct store_txn *txn, enum table table)
 {
-    bool hasty = !txn_is_patient(txn);
+    bool nonblocking = !txn_may_wait(txn);
     memset(walker, 0, offsetof(struct walker, cursor.overlay.sources));
     walker->txn = txn;
     walker->started = clock_monotonic();
-    if (hasty && !warmth_is_warm(&txn->store->warmth, walker->started))
+    if (nonblocking && !cold_detector_is_warm(&txn->store->detector, walker->started))
         store_txn_fail(txn, STORE_WOULD_BLOCK);
     if (txn_hold_tables(txn))
-        store_txn_fail(txn, view_cursor_open(&walker->cursor, &txn->view, table, hasty));
+        store_txn_fail(txn, view_cursor_open(&walker->cursor, &txn->view, table, nonblocking));
 }
 
 void walker_close(struct walker *walker)
 {
     struct store_txn *txn = walker->txn;
     if (walker->work > 0)
-        txn->tally.slow_reads += warmth_observe(&txn->store->warmth, walker->started, walker->work);
+        txn->tally.slow_reads +=
+            cold_detector_observe(&txn->store->detector, walker->started, walker->work);
     view_cursor_close(&walker->cursor);
 }
 
@@ -37,8 +38,8 @@ static bool spend(struct walker *walker, size_t work)
     struct store_txn *txn = walker->txn;
     walker->work += work;
     store_spend(txn, work);
-    if (!txn_is_patient(txn) && ++walker->steps % STEPS_A_LOOK == 0 &&
-        clock_monotonic() - walker->started > HASTY_TIME)
+    if (!txn_may_wait(txn) && ++walker->steps % STEPS_A_LOOK == 0 &&
+        clock_monotonic() - walker->started > NONBLOCKING_TIME)
         store_txn_fail(txn, STORE_WOULD_BLOCK);
     return txn_ok(txn);
 }
@@ -60,7 +61,7 @@ bool walker_next(struct walker *walker)
             return true;
         /* A set that is used as a queue would have each walk pass all that was ever in it. */
         else if (++walker->dead_steps == WALKER_DEAD_STEPS_MAX && name_is_internal(walker->stem))
-            room_request_drain(walker->txn->store);
+            space_request_flush(walker->txn->store);
     }
     txn_check_tables(walker->txn);
     return false;

@@ -1,4 +1,4 @@
-/* A command's way through one table of its view, in order, within what its patience allows. */
+/* A command's way through one table of its view, in order, within what its I/O mode allows. */
 #ifndef STORE_ENGINE_READ_WALKER_H
 #define STORE_ENGINE_READ_WALKER_H
 

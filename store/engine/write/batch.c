@@ -52,7 +52,8 @@ enum store_status batch_add(struct batch *batch, struct store *store, struct vie
 
 bool batch_recount(struct batch *batch, const struct view *view, broom_id id, uint64_t count)
 {
-    struct finding found = memtables_find(&view->memtables, id, view->version - 1, view->version);
+    struct memtable_hit found =
+        memtables_find(&view->memtables, id, view->version - 1, view->version);
     if (!found.entry || found.version != view->version)
         return false;
     if (found.place < batch->command_start && found.entry != batch->recounted) {

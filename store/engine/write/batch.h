@@ -18,8 +18,8 @@ struct batch {
     struct batch_totals totals;
     uint64_t commands;
     bool had_backlog;  /* the buffer held earlier writes when it began */
-    bool drain_failed; /* just before it began */
-    bool wants_drain;  /* a command has failed with STORE_NEXT_GROUP */
+    bool flush_failed; /* just before it began */
+    bool wants_flush;  /* a command has failed with STORE_NEXT_GROUP */
     enum store_status refusal;
     int64_t ends_at;           /* CLOCK_MONOTONIC_COARSE */
     int64_t earliest_deadline; /* of a key that it has found alive */

@@ -21,10 +21,10 @@ void store_collection_create(struct store_txn *txn, struct store_bytes key, enum
 static void recount(struct store_txn *txn, struct store_record *header, uint64_t count)
 {
     bool remembered = memo_is_of(&txn->header, 0, header->key);
-    struct occupant old = {remembered ? txn->header.id : subject_of(txn, 0, header->key).id,
-                           KEY_PRESENT, *header};
+    struct old_record old = {remembered ? txn->header.id : lookup_key_of(txn, 0, header->key).id,
+                             KEY_PRESENT, *header};
     if (header->count == 0) /* it may have been deleted for that */
-        old = write_look(txn, &(struct subject){header->key, 0, old.id});
+        old = write_look(txn, &(struct lookup_key){header->key, 0, old.id});
     header->count = count;
     if (!write_allowed(txn))
         return;
@@ -39,22 +39,22 @@ static void recount(struct store_txn *txn, struct store_record *header, uint64_t
 bool store_member_get(struct store_txn *txn, const struct store_record *header,
                       struct store_bytes member, struct store_bytes *value)
 {
-    struct subject subject = subject_of(txn, header->collection, member);
+    struct lookup_key target = lookup_key_of(txn, header->collection, member);
     struct store_record record;
-    bool present = lookup_sound(txn, &subject, LOOKUP_COUNT | (value ? LOOKUP_VALUE : 0U), &record);
+    bool present = lookup_sound(txn, &target, LOOKUP_COUNT | (value ? LOOKUP_VALUE : 0U), &record);
     if (present && value)
         *value = record.value;
     return present;
 }
 
 /* A member that the command has just asked about is not counted again. */
-static struct occupant find_member(struct store_txn *txn, const struct store_record *header,
-                                   struct store_bytes member)
+static struct old_record find_member(struct store_txn *txn, const struct store_record *header,
+                                     struct store_bytes member)
 {
-    struct subject subject = subject_of(txn, header->collection, member);
-    bool asked = txn->last.as_of == txn->changes && record_id_equal(txn->last.id, subject.id);
-    struct occupant old = {.id = subject.id};
-    old.presence = lookup(txn, &subject, asked ? 0U : LOOKUP_COUNT, &old.record);
+    struct lookup_key target = lookup_key_of(txn, header->collection, member);
+    bool asked = txn->last.as_of == txn->changes && record_id_equal(txn->last.id, target.id);
+    struct old_record old = {.id = target.id};
+    old.presence = lookup(txn, &target, asked ? 0U : LOOKUP_COUNT, &old.record);
     txn->last.as_of = 0;
     return old;
 }
@@ -62,10 +62,10 @@ static struct occupant find_member(struct store_txn *txn, const struct store_rec
 bool store_member_put(struct store_txn *txn, struct store_record *header, struct store_bytes member,
                       struct store_bytes value)
 {
-    struct occupant old = find_member(txn, header, member);
+    struct old_record old = find_member(txn, header, member);
     if (old.presence == KEY_PRESENT && header->type == STORE_SET)
         return true;
-    struct store_record record = subject_record(header->collection, member);
+    struct store_record record = lookup_key_record(header->collection, member);
     record.value = value;
     write_put(txn, &old, &record);
     recount(txn, header, header->count + (old.presence == KEY_ABSENT));
@@ -75,7 +75,7 @@ bool store_member_put(struct store_txn *txn, struct store_record *header, struct
 bool store_member_delete(struct store_txn *txn, struct store_record *header,
                          struct store_bytes member)
 {
-    struct occupant old = find_member(txn, header, member);
+    struct old_record old = find_member(txn, header, member);
     if (old.presence == KEY_ABSENT || header->count == 0)
         return false;
     write_delete(txn, &old);

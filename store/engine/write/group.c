@@ -132,11 +132,11 @@ struct store_txn *group_begin(struct group *group)
     struct store *store = group->store;
     struct store_txn *txn = group->txn;
     struct write_buffer_usage usage;
-    enum store_status refusal = room_wait(store, &usage);
+    enum store_status refusal = space_wait(store, &usage);
     group_lock(group);
 
     txn->commit = group->commit = timeline_last_commit(&store->timeline);
-    txn->view.version = timeline_visible(&store->timeline) + 1;
+    txn->view.version = timeline_committed(&store->timeline) + 1;
     group->journaled = write_buffer_begin(&store->buffer, &txn->view.memtables);
     group->batch = (struct batch){
         .start = group->journaled,
@@ -155,7 +155,7 @@ bool store_group_full(const struct store_txn *txn)
 {
     const struct batch *batch = txn->batch;
     return batch &&
-           (batch->wants_drain || batch->totals.entries >= ENTRIES_MAX ||
+           (batch->wants_flush || batch->totals.entries >= ENTRIES_MAX ||
             batch->totals.bytes >=
                 MIN(atomic_load_explicit(&txn->store->buffer.size, memory_order_relaxed) / 8,
                     BYTES_MAX) ||
@@ -202,17 +202,18 @@ static int64_t announce(struct group *group)
     struct store_txn *txn = group->txn;
     int64_t earliest = INT64_MAX;
     for (struct entry_walk walk = entries_from(group, group->batch.start);
-         entry_walk_next(&walk, VERSION_VOID);) {
+         entry_walk_next(&walk, VERSION_ROLLED_BACK);) {
         int64_t expires = effect_expires(&walk.effect);
         earliest = expires != STORE_NO_EXPIRY && expires < earliest ? expires : earliest;
-        head_cache_follow(group->store->heads, &walk);
+        header_cache_follow(group->store->headers, &walk);
         txn->tally.dictionary_writes += walk.effect.kind != EFFECT_CLEAR;
         txn->tally.remote_writes += effect_changes_members(&walk.effect);
     }
     return earliest;
 }
 
-/* What is not in the journal by now is void. Even void entries use up their version. */
+/* What is not in the journal by now is rolled back. Even rolled back entries use up their version.
+ */
 static void publish(struct group *group)
 {
     struct store *store = group->store;
@@ -237,9 +238,9 @@ static void publish(struct group *group)
         return;
 
     struct write_buffer_usage usage = write_buffer_usage(&store->buffer);
-    background_wake(&store->sweeping);
-    if (room_is_short(store, &usage))
-        background_wake(&store->merging);
+    background_wake(&store->filter_thread);
+    if (space_needs_flush(store, &usage))
+        background_wake(&store->compaction_thread);
 }
 
 static enum store_status make_durable(struct group *group)

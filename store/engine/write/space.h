@@ -4,26 +4,26 @@
 
 #include "store/engine/state.h"
 
-/* Whether the buffer is so full that the merger should be at work. */
-bool room_is_short(struct store *store, const struct write_buffer_usage *usage);
+/* Whether the buffer is so full that the compactor should be at work. */
+bool space_needs_flush(struct store *store, const struct write_buffer_usage *usage);
 
-/* Waits until the buffer has room for a group, and says how full it is. Gives up, with the merger's
- * error, if that is failing. */
-enum store_status room_wait(struct store *store, struct write_buffer_usage *usage);
+/* Waits until the buffer has room for a group, and says how full it is. Gives up, with the
+ * compactor's error, if that is failing. */
+enum store_status space_wait(struct store *store, struct write_buffer_usage *usage);
 
-/* Has the merger move all that is in the buffer now. */
-void room_request_drain(struct store *store);
+/* Has the compactor move all that is in the buffer now. */
+void space_request_flush(struct store *store);
 
-/* The same, and waits for up to `patience`. Returns STORE_WOULD_BLOCK if that passes, or the error
+/* The same, and waits for up to `timeout`. Returns STORE_WOULD_BLOCK if that passes, or the error
  * of a slice that has failed meanwhile. */
-enum store_status room_drain(struct store *store, int64_t patience);
+enum store_status space_flush(struct store *store, int64_t timeout);
 
-/* The merger calls this after each slice. */
-void room_note_slice(struct store *store, enum store_status status, double unmerged);
+/* The compactor calls this after each slice. */
+void space_note_step(struct store *store, enum store_status status, double unmerged);
 
 /* Whether `size` more bytes are sure to fit when they are merged after `puts` records of
  * `put_bytes` together. Errors: EFULL, ENOSPACE, or that of a merge which is failing. */
-enum store_status room_check(const struct store *store, uint64_t puts, uint64_t put_bytes,
-                             uint64_t size);
+enum store_status space_check(const struct store *store, uint64_t puts, uint64_t put_bytes,
+                              uint64_t size);
 
 #endif

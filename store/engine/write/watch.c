@@ -100,8 +100,8 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
         store_txn_fail(txn, STORE_ENOMEM);
         return 0;
     }
-    struct subject subject = subject_of(txn, 0, key);
-    *watch = (struct store_watch){.id = subject.id, .owner = list, .existed = true};
+    struct lookup_key target = lookup_key_of(txn, 0, key);
+    *watch = (struct store_watch){.id = target.id, .owner = list, .existed = true};
     if (!enrol(watches, watch)) {
         free(watch);
         return 0;
@@ -111,7 +111,7 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
     txn_catch_up(txn);
 
     struct store_record record;
-    bool existed = lookup(txn, &subject, LOOKUP_COUNT, &record) == KEY_PRESENT;
+    bool existed = lookup(txn, &target, LOOKUP_COUNT, &record) == KEY_PRESENT;
     if (txn->command.status != STORE_OK) {
         store_watch_clear(txn->store, &watch);
         return 0;
@@ -202,7 +202,7 @@ void watches_touch(struct watches *watches, struct entry_walk walk)
     struct store_watch *watch;
     bool cleared = false;
     pthread_mutex_lock(&watches->lock);
-    while (watches->count > 0 && entry_walk_next(&walk, VERSION_VOID)) {
+    while (watches->count > 0 && entry_walk_next(&walk, VERSION_ROLLED_BACK)) {
         cleared |= walk.effect.kind == EFFECT_CLEAR;
         LIST_FOREACH(watch, chain_of(watches, walk.entry->id), link) {
             watch->touched |= is_change(watch, walk.entry);

@@ -10,7 +10,7 @@ enum store_status store_refusal(struct store *store)
 
 bool write_allowed(struct store_txn *txn)
 {
-    if (txn->command.patience == STORE_REHEARSE)
+    if (txn->command.io_mode == STORE_DRY_RUN)
         return false;
     store_txn_fail(txn, store_refusal(txn->store));
     store_txn_fail(txn, txn->batch ? txn->batch->refusal : STORE_WOULD_BLOCK);
@@ -25,19 +25,19 @@ bool store_has_room(struct store_txn *txn, size_t size)
     const struct batch *batch = txn->batch;
     if (!batch)
         return true;
-    enum store_status status = room_check(txn->store, batch->before.puts, batch->before.put_bytes,
-                                          size + txn->command.written);
+    enum store_status status = space_check(txn->store, batch->before.puts, batch->before.put_bytes,
+                                           size + txn->command.written);
     bool alone = !batch->had_backlog && batch->before.entries == 0;
-    if (status != STORE_OK && !alone && !batch->drain_failed)
+    if (status != STORE_OK && !alone && !batch->flush_failed)
         status = STORE_NEXT_GROUP;
     store_txn_fail(txn, status);
     return status == STORE_OK;
 }
 
-struct occupant write_look(struct store_txn *txn, const struct subject *subject)
+struct old_record write_look(struct store_txn *txn, const struct lookup_key *target)
 {
-    struct occupant old = {.id = subject->id};
-    old.presence = lookup(txn, subject, 0, &old.record);
+    struct old_record old = {.id = target->id};
+    old.presence = lookup(txn, target, 0, &old.record);
     return old;
 }
 
@@ -47,7 +47,7 @@ static void lower(uint64_t *count, uint64_t amount)
     *count -= amount < *count ? amount : *count;
 }
 
-static void add(struct store_txn *txn, const struct occupant *old, enum effect_kind kind,
+static void add(struct store_txn *txn, const struct old_record *old, enum effect_kind kind,
                 const struct store_record *record)
 {
     struct batch_totals *totals = &txn->batch->totals;
@@ -68,7 +68,8 @@ static void add(struct store_txn *txn, const struct occupant *old, enum effect_k
     store_txn_fail(txn, batch_add(txn->batch, txn->store, &txn->view, old->id, effect, record));
 }
 
-void write_put(struct store_txn *txn, const struct occupant *old, const struct store_record *record)
+void write_put(struct store_txn *txn, const struct old_record *old,
+               const struct store_record *record)
 {
     /* What is written stays in RAM until it is merged, and a short request can write a great deal.
      */
@@ -82,7 +83,7 @@ void write_put(struct store_txn *txn, const struct occupant *old, const struct s
         add(txn, old, EFFECT_PUT, record);
 }
 
-void write_delete(struct store_txn *txn, const struct occupant *old)
+void write_delete(struct store_txn *txn, const struct old_record *old)
 {
     if (old->presence == KEY_ABSENT || !write_allowed(txn))
         return;
@@ -93,20 +94,20 @@ void write_delete(struct store_txn *txn, const struct occupant *old)
     add(txn, old, EFFECT_DELETE, &name);
 }
 
-void write_orphan(struct store_txn *txn, const struct occupant *old)
+void write_orphan(struct store_txn *txn, const struct old_record *old)
 {
     if (old->presence == KEY_ABSENT || old->record.count == 0)
         return;
     struct store_record orphan = {
         .key = {"", 0}, .type = STORE_ORPHAN, .collection = old->record.collection};
-    write_put(txn, &(struct occupant){.id = record_id(&txn->store->database.secret, &orphan)},
+    write_put(txn, &(struct old_record){.id = record_id(&txn->store->database.secret, &orphan)},
               &orphan);
 }
 
 void store_put(struct store_txn *txn, const struct store_record *record)
 {
-    struct subject subject = subject_of(txn, 0, record->key);
-    struct occupant old = write_look(txn, &subject);
+    struct lookup_key target = lookup_key_of(txn, 0, record->key);
+    struct old_record old = write_look(txn, &target);
     if (old.record.collection != record->collection)
         write_orphan(txn, &old);
     write_put(txn, &old, record);
@@ -114,17 +115,17 @@ void store_put(struct store_txn *txn, const struct store_record *record)
 
 void store_remove(struct store_txn *txn, struct store_bytes key)
 {
-    struct subject subject = subject_of(txn, 0, key);
-    struct occupant old = write_look(txn, &subject);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
+    struct old_record old = write_look(txn, &target);
     write_orphan(txn, &old);
     write_delete(txn, &old);
 }
 
 bool store_delete(struct store_txn *txn, struct store_bytes key)
 {
-    struct subject subject = subject_of(txn, 0, key);
-    struct occupant old = {.id = subject.id};
-    old.presence = lookup(txn, &subject, LOOKUP_COUNT, &old.record);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
+    struct old_record old = {.id = target.id};
+    old.presence = lookup(txn, &target, LOOKUP_COUNT, &old.record);
     write_orphan(txn, &old);
     write_delete(txn, &old);
     return old.presence == KEY_PRESENT || old.presence == KEY_DAMAGED;
@@ -134,7 +135,8 @@ void store_rename(struct store_txn *txn, const struct store_record *record, stru
 {
     struct store_record moved = *record;
     moved.key = key;
-    write_delete(txn, &(struct occupant){subject_of(txn, 0, record->key).id, KEY_PRESENT, *record});
+    write_delete(txn,
+                 &(struct old_record){lookup_key_of(txn, 0, record->key).id, KEY_PRESENT, *record});
     store_put(txn, &moved);
 }
 

@@ -5,23 +5,23 @@
 #include "store/engine/read/lookup.h"
 
 /* What a lookup found in the place that a write is about to take. */
-struct occupant {
+struct old_record {
     broom_id id;
     enum presence presence;
     struct store_record record; /* unless it is absent */
 };
 
 /* Looks, and counts no lookup. */
-struct occupant write_look(struct store_txn *txn, const struct subject *subject);
+struct old_record write_look(struct store_txn *txn, const struct lookup_key *target);
 
-/* Neither does anything for a collection's members: see write_orphan(). In a rehearsal they do
+/* Neither does anything for a collection's members: see write_orphan(). In a dry run they do
  * nothing at all, and in any other reader they set STORE_WOULD_BLOCK. */
-void write_put(struct store_txn *txn, const struct occupant *old,
+void write_put(struct store_txn *txn, const struct old_record *old,
                const struct store_record *record);
-void write_delete(struct store_txn *txn, const struct occupant *old);
+void write_delete(struct store_txn *txn, const struct old_record *old);
 
-/* If the occupant is a collection, leaves its members to the reaper. */
-void write_orphan(struct store_txn *txn, const struct occupant *old);
+/* If the old record is a collection, leaves its members to the garbage collector. */
+void write_orphan(struct store_txn *txn, const struct old_record *old);
 
 /* Whether the command may write now. If so, it has a batch. */
 bool write_allowed(struct store_txn *txn);

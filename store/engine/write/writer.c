@@ -25,8 +25,8 @@ struct writer {
     bool stopping;
 
     /* The thread's own. */
-    size_t company;   /* jobs that the next group can hope for */
-    int64_t patience; /* how long to wait for them */
+    size_t company;  /* jobs that the next group can hope for */
+    int64_t timeout; /* how long to wait for them */
 };
 
 static void push(struct job_list *list, struct store_job *job)
@@ -70,7 +70,7 @@ static struct store_job *first_job(struct writer *writer)
         pthread_cond_wait(&writer->wake, &writer->lock);
     writer->awaited = writer->company;
     if (queue->count < writer->awaited && !writer->stopping)
-        thread_wait(&writer->wake, &writer->lock, writer->patience);
+        thread_wait(&writer->wake, &writer->lock, writer->timeout);
     writer->awaited = 0;
     struct store_job *job = pop(queue);
     pthread_mutex_unlock(&writer->lock);
@@ -82,7 +82,7 @@ static struct store_job *next_job(struct writer *writer)
 {
     struct job_list *queue = &writer->queue;
     pthread_mutex_lock(&writer->lock);
-    struct store_job *job = queue->first && !queue->first->needs_drain ? pop(queue) : NULL;
+    struct store_job *job = queue->first && !queue->first->needs_flush ? pop(queue) : NULL;
     pthread_mutex_unlock(&writer->lock);
     return job;
 }
@@ -92,7 +92,7 @@ static void gather(struct writer *writer, struct store_txn *txn, struct store_jo
 {
     do {
         job->run(job, txn);
-        job->needs_drain = txn->batch->wants_drain;
+        job->needs_flush = txn->batch->wants_flush;
         push(jobs, job);
     } while (!store_group_full(txn) && (job = next_job(writer)));
 }
@@ -101,15 +101,15 @@ static void run_group(struct writer *writer, struct store_job *job)
 {
     struct store *store = writer->store;
     struct job_list jobs = {0};
-    bool drain_failed = job->needs_drain && room_drain(store, INT64_MAX) != STORE_OK;
+    bool flush_failed = job->needs_flush && space_flush(store, INT64_MAX) != STORE_OK;
     struct store_txn *txn = group_begin(store->group);
-    txn->batch->drain_failed = drain_failed;
+    txn->batch->flush_failed = flush_failed;
     gather(writer, txn, job, &jobs);
 
     struct commit last;
     int64_t started = clock_monotonic();
     enum store_status status = group_commit(store->group, &last);
-    writer->patience = MIN((clock_monotonic() - started) / 2, GATHER_MAX);
+    writer->timeout = MIN((clock_monotonic() - started) / 2, GATHER_MAX);
     pthread_mutex_lock(&writer->lock);
     writer->company = jobs.count + writer->queue.count;
     pthread_mutex_unlock(&writer->lock);

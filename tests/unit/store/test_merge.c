@@ -179,7 +179,7 @@ static void check_some_version(void)
     write_buffer_let_go(&world.buffer, &view.memtables);
 }
 
-/* Readers and the merger also come while a version is half written. */
+/* Readers and the compactor also come while a version is half written. */
 static void write_version(void)
 {
     struct version *next = &world.versions[world.visible + 1];
@@ -211,11 +211,11 @@ static void create_database(const char *directory)
                                        .readers = 2 + READ_AHEAD_THREADS};
     struct tables tables = {.database = &world.database};
     struct store_error error;
-    struct survey survey;
-    assert_true(draft_open(&world.database, directory, FILE_SIZE_MAX, NULL, &error) &&
-                draft_publish(&world.database, directory, &error) &&
+    struct open_check opened;
+    assert_true(temporary_open(&world.database, directory, FILE_SIZE_MAX, NULL, &error) &&
+                temporary_publish(&world.database, directory, &error) &&
                 database_open(&world.database, &options, &error) &&
-                survey_take(&survey, &world.database, &tables, SURVEY_WRITE, &error) &&
+                open_check_run(&opened, &world.database, &tables, OPEN_WRITE, &error) &&
                 tables_commit(&tables));
     assert_int_equal(mdb_env_set_flags(world.database.env, MDB_NOSYNC, 1), MDB_SUCCESS);
 

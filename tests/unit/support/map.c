@@ -56,7 +56,7 @@ static void assert_stored(unsigned key, struct cell cell, struct store_bytes nam
 void map_check_lookups(const struct map *map, struct view *view)
 {
     for (unsigned key = 0; key < MAP_KEYS; key++) {
-        struct finding found = memtables_find(&view->memtables, map_id(key), 0, view->version);
+        struct memtable_hit found = memtables_find(&view->memtables, map_id(key), 0, view->version);
         struct effect effect = {.name = key_of(key)};
         if (found.entry)
             effect = effect_read(found.entry->effect);
