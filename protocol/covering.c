@@ -11,25 +11,31 @@ void covering_of_domain(struct covering *covering, struct slice name)
 {
     size_t cut = name.size > sizeof covering->name ? name.size - sizeof covering->name : 0;
     covering->is_domain = true;
-    covering->suffix =
+    covering->whole =
         canonical_domain((struct slice){name.data + cut, name.size - cut}, covering->name);
     /* A name that was cut is still too long, so it loses the rest of that label here. */
-    while (covering->suffix.size > COVERING_DOMAIN_MAX)
-        covering->suffix = after_first_dot(covering->suffix);
+    while (covering->whole.size > COVERING_DOMAIN_MAX)
+        covering->whole = after_first_dot(covering->whole);
 }
 
 bool covering_of_network(struct covering *covering, struct slice text)
 {
-    struct network given;
-    if (!network_parse(&given, text))
-        return false;
-    struct network ipv4 = given;
-    bool mapped = network_unmap(&ipv4);
     covering->is_domain = false;
+    return network_parse(&covering->given, text);
+}
+
+void covering_rewind(struct covering *covering)
+{
+    if (covering->is_domain) {
+        covering->suffix = covering->whole;
+        covering->labels_dropped = 0;
+        return;
+    }
+    struct network ipv4 = covering->given;
+    bool mapped = network_unmap(&ipv4);
     covering->addresses[0] = (struct covering_address){.network = ipv4, .done = !mapped};
-    covering->addresses[1] = (struct covering_address){.network = given};
+    covering->addresses[1] = (struct covering_address){.network = covering->given};
     covering->turn = 0;
-    return true;
 }
 
 static struct slice next_network(struct covering_address *address, char text[NETWORK_TEXT_SIZE])
@@ -51,18 +57,20 @@ static struct slice next_network(struct covering_address *address, char text[NET
     return candidate;
 }
 
-bool covering_next(struct covering *covering, char text[NETWORK_TEXT_SIZE], struct slice *candidate)
+bool covering_next(struct covering *covering, struct candidate *candidate)
 {
     if (covering->is_domain) {
-        *candidate = covering->suffix;
+        candidate->text = covering->suffix;
+        candidate->breadth = covering->labels_dropped++;
         covering->suffix = after_first_dot(covering->suffix);
-        return candidate->size > 0;
+        return candidate->text.size > 0;
     }
     struct covering_address *address = &covering->addresses[covering->turn++ % 2];
     if (address->done)
         address = &covering->addresses[1]; /* which is the last to end */
     if (address->done)
         return false;
-    *candidate = next_network(address, text);
+    candidate->breadth = address->network.width - address->network.prefix;
+    candidate->text = next_network(address, candidate->room);
     return true;
 }

@@ -12,10 +12,13 @@
 struct covering {
     bool is_domain;
 
-    struct slice suffix;                /* the next candidate, or empty */
+    struct slice whole;  /* the first candidate */
+    struct slice suffix; /* the next one, or empty */
+    unsigned labels_dropped;
     char name[COVERING_DOMAIN_MAX + 2]; /* with a dot at each end */
 
     /* An IPv4-mapped address is two, which take turns. */
+    struct network given;
     struct covering_address {
         struct network network; /* the next candidate */
         bool done;
@@ -24,14 +27,22 @@ struct covering {
     unsigned turn;
 };
 
+struct candidate {
+    struct slice text; /* not empty; it lies in `room` or in the covering */
+    unsigned breadth;  /* never falls, and is the same for two spellings of one thing */
+    char room[NETWORK_TEXT_SIZE];
+};
+
 /* The name, and what follows each of its dots. Any bytes will do. */
 void covering_of_domain(struct covering *covering, struct slice name);
 
 /* The address or network, and each wider network. Returns false if `text` is neither. */
 bool covering_of_network(struct covering *covering, struct slice text);
 
-/* Returns false when there are no more. The candidate lies in `text` or in `covering`. */
-bool covering_next(struct covering *covering, char text[NETWORK_TEXT_SIZE],
-                   struct slice *candidate);
+/* Goes to the first candidate. Call it before each pass. */
+void covering_rewind(struct covering *covering);
+
+/* Returns false when there are no more. */
+bool covering_next(struct covering *covering, struct candidate *candidate);
 
 #endif

@@ -3,7 +3,7 @@
 #include "server/commands/family.h"
 #include "server/commands/index.h"
 
-static void describe_flags(struct call *call, unsigned flags)
+static void describe_flags(struct call *call, const struct command *command)
 {
     static const struct {
         unsigned flag;
@@ -14,13 +14,16 @@ static void describe_flags(struct call *call, unsigned flags)
         {COMMAND_GROWS, "denyoom"},
         {COMMAND_NO_AUTH, "no_auth"},
     };
-    size_t count = 0;
+    unsigned flags = command->flags;
+    size_t count = command->is_key != NULL;
     for (size_t i = 0; i < COUNT_OF(names); i++)
         count += (flags & names[i].flag) != 0;
     reply_set(call->reply, count);
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (flags & names[i].flag)
             reply_status(call->reply, names[i].name);
+    if (command->is_key)
+        reply_status(call->reply, "movablekeys");
 }
 
 static void describe(struct call *call, const struct command *command)
@@ -32,7 +35,7 @@ static void describe(struct call *call, const struct command *command)
     reply_array(call->reply, 10);
     call_reply_string(call, command->name);
     reply_integer(call->reply, command->arity);
-    describe_flags(call, command->flags);
+    describe_flags(call, command);
     reply_integer(call->reply, command->keys.first);
     reply_integer(call->reply, command->keys.last);
     reply_integer(call->reply, command->keys.step);
@@ -106,12 +109,14 @@ static void catalog_list(struct call *call)
 static void list_keys(struct call *call, const struct command *command, const struct slice *argv,
                       size_t argc)
 {
-    size_t first = (size_t)command->keys.first;
-    size_t last = (size_t)command_last_key(command, (int)argc);
-    size_t step = (size_t)command->keys.step;
-    reply_array(call->reply, (last - first) / step + 1);
-    for (size_t i = first; i <= last; i += step)
-        reply_bulk(call->reply, argv[i]);
+    size_t start = call->reply->buffer.size, count = 0;
+    for (size_t i = 1; i < argc; i++) {
+        if (command_is_key(command, argv, argc, i)) {
+            reply_bulk(call->reply, argv[i]);
+            count++;
+        }
+    }
+    reply_array_around(call->reply, start, count);
 }
 
 static void catalog_getkeys(struct call *call)
@@ -119,7 +124,7 @@ static void catalog_getkeys(struct call *call)
     const struct command *command = command_find(call->argv[2]);
     if (!command)
         reply_error(call->reply, "ERR Invalid command specified");
-    else if (command->keys.first == 0)
+    else if (command->keys.first == 0 && !command->is_key)
         reply_error(call->reply, "ERR The command has no key arguments");
     else if (!arity_allows(command->arity, call->argc - 2))
         reply_error(call->reply, "ERR Invalid number of arguments specified for command");

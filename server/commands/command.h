@@ -57,17 +57,14 @@ struct command {
     const char *arguments;
     const char *summary;
     struct command_keys members; /* of the collection at the first key; most rows leave it out */
+
+    /* In place of `keys`, where the arguments themselves say which of them are keys. */
+    bool (*is_key)(const struct slice *argv, size_t argc, size_t index);
 };
 
 static inline bool arity_allows(int arity, size_t argc)
 {
     return arity >= 0 ? argc == (size_t)arity : argc >= (size_t)-arity;
-}
-
-/* The index of the last key in a request of `argc` arguments. */
-static inline int command_last_key(const struct command *command, int argc)
-{
-    return command->keys.last < 0 ? argc + command->keys.last : command->keys.last;
 }
 
 /* Whether argv[index], of `argc` arguments, is one of a row's `keys` or `members`. */
@@ -76,6 +73,14 @@ static inline bool command_keys_hold(struct command_keys keys, size_t index, siz
     int at = (int)index;
     int last = keys.last < 0 ? (int)argc + keys.last : keys.last;
     return keys.first > 0 && at >= keys.first && at <= last && (at - keys.first) % keys.step == 0;
+}
+
+/* Whether argv[index] is a key, in a request whose arity has been checked. */
+static inline bool command_is_key(const struct command *command, const struct slice *argv,
+                                  size_t argc, size_t index)
+{
+    return command->is_key ? command->is_key(argv, argc, index)
+                           : command_keys_hold(command->keys, index, argc);
 }
 
 static inline struct store_bytes call_bytes(const struct call *call, size_t index)

@@ -1,72 +1,137 @@
-/* Longest matches: whether a name or an address falls under any member of a set or a hash. Each
- * candidate is a lookup of its own, so nearly all end in the filter. */
-#include "protocol/covering.h"
+/* The MATCH commands: whether a name or an address falls under an entry of a list. */
 #include "server/commands/access.h"
 #include "server/commands/family.h"
+#include "server/commands/matcher.h"
 
-/* Candidates whose hashes and cache misses overlap. */
-struct batch {
-    size_t count;
-    struct store_bytes candidates[STORE_HINTS];
-    char texts[STORE_HINTS][NETWORK_TEXT_SIZE];
+enum {
+    ARGUMENT = 2,
+    NUMKEYS = 3, /* of MATCH.ALL, and its lists follow */
+    FIRST_LIST,
 };
 
-static bool fill(struct batch *batch, struct covering *covering)
+/* Replies with an error if it returns false. */
+static bool read_argument(struct call *call, bool is_domain, struct covering *covering)
 {
-    struct slice next;
-    batch->count = 0;
-    while (batch->count < STORE_HINTS && covering_next(covering, batch->texts[batch->count], &next))
-        batch->candidates[batch->count++] = (struct store_bytes){next.data, next.size};
-    return batch->count > 0;
-}
-
-/* Returns the first that is a member, or NULL. */
-static const struct store_bytes *ask(struct store_txn *txn, const struct store_record *header,
-                                     const struct batch *batch)
-{
-    store_hints_drop(txn);
-    for (size_t i = 0; i < batch->count; i++)
-        store_hint_member(txn, header, batch->candidates[i]);
-    size_t i = 0;
-    while (i < batch->count && !store_member_get(txn, header, batch->candidates[i], NULL))
-        i++;
-    store_hints_drop(txn);
-    return i < batch->count ? &batch->candidates[i] : NULL;
-}
-
-static void answer_longest(struct call *call, struct covering *covering)
-{
-    struct store_record header;
-    bool exists = store_header_get(call->txn, call_bytes(call, 1), &header);
-    if (exists && !record_is_collection(&header)) {
-        access_refuse_type(call);
-        return;
+    struct slice argument = call->argv[ARGUMENT];
+    if (is_domain) {
+        covering_of_domain(covering, argument);
+    } else if (!covering_of_network(covering, argument)) {
+        reply_error(call->reply, "ERR '%.*s' is not an IPv4 or IPv6 address", QUOTED(argument));
+        return false;
     }
-    struct batch batch;
-    const struct store_bytes *found = NULL;
-    while (exists && !found && access_goes_on(call) && fill(&batch, covering))
-        found = ask(call->txn, &header, &batch);
-    if (found)
-        reply_bulk(call->reply, slice_of_bytes(*found));
-    else
+    return true;
+}
+
+static void reply_entry(void *context, const struct match *match)
+{
+    reply_bulk(context, match->entry);
+}
+
+static void answer_one(struct call *call, bool is_domain)
+{
+    struct covering covering;
+    if (!read_argument(call, is_domain, &covering))
+        return;
+    struct match_query query = {
+        .lists = &call->argv[1], .list_count = 1, .visit = reply_entry, .context = call->reply};
+    size_t missing;
+    enum match_outcome outcome = match_lists(call->txn, &query, &covering, &missing);
+    if (outcome == MATCH_WRONG_TYPE)
+        access_refuse_type(call);
+    else if (outcome != MATCH_LISTED)
         reply_null(call->reply);
 }
 
 static void command_domain(struct call *call)
 {
-    struct covering covering;
-    covering_of_domain(&covering, call->argv[2]);
-    answer_longest(call, &covering);
+    answer_one(call, true);
 }
 
 static void command_ip(struct call *call)
 {
-    struct covering covering;
-    if (covering_of_network(&covering, call->argv[2]))
-        answer_longest(call, &covering);
+    answer_one(call, false);
+}
+
+/* How many lists a MATCH.ALL names, or 0 if its numkeys is wrong. */
+static size_t count_lists(const struct slice *argv, size_t argc)
+{
+    int64_t count;
+    bool valid = slice_to_integer(argv[NUMKEYS], &count) && (uint64_t)count <= argc - FIRST_LIST;
+    return valid ? (size_t)count : 0;
+}
+
+static bool is_list(const struct slice *argv, size_t argc, size_t index)
+{
+    size_t count = count_lists(argv, argc);
+    return count > 0 && index >= FIRST_LIST && index != FIRST_LIST + count;
+}
+
+/* Replies with an error if it returns false. */
+static bool read_lists(struct call *call, struct match_query *query)
+{
+    query->lists = &call->argv[FIRST_LIST];
+    query->list_count = count_lists(call->argv, call->argc);
+    if (query->list_count == 0) {
+        reply_error(call->reply, "ERR numkeys must be from 1 to the number of keys that follow");
+        return false;
+    }
+    size_t except = FIRST_LIST + query->list_count;
+    if (except == call->argc)
+        return true;
+    if (!call_is(call, except, "except") || except + 1 == call->argc) {
+        call_reply_syntax_error(call);
+        return false;
+    }
+    query->allowlists = &call->argv[except + 1];
+    query->allowlist_count = call->argc - except - 1;
+    return true;
+}
+
+struct rows {
+    struct call *call;
+    size_t count;
+};
+
+static void reply_row(void *context, const struct match *match)
+{
+    struct rows *rows = context;
+    struct reply *reply = rows->call->reply;
+    reply_array(reply, 3);
+    reply_bulk(reply, rows->call->argv[FIRST_LIST + match->list]);
+    reply_bulk(reply, match->entry);
+    if (match->value)
+        reply_bulk(reply, *match->value);
     else
-        reply_error(call->reply, "ERR '%.*s' is not an IPv4 or IPv6 address",
-                    QUOTED(call->argv[2]));
+        reply_null(reply);
+    rows->count++;
+}
+
+static void command_all(struct call *call)
+{
+    bool is_domain = call_is(call, 1, "domain");
+    if (!is_domain && !call_is(call, 1, "ip")) {
+        reply_error(call->reply, "ERR '%.*s' is neither DOMAIN nor IP", QUOTED(call->argv[1]));
+        return;
+    }
+    struct rows rows = {.call = call};
+    struct match_query query = {.values = true, .visit = reply_row, .context = &rows};
+    struct covering covering;
+    if (!read_lists(call, &query) || !read_argument(call, is_domain, &covering))
+        return;
+
+    size_t start = call->reply->buffer.size, missing;
+    enum match_outcome outcome = match_lists(call->txn, &query, &covering, &missing);
+    if (outcome == MATCH_LISTED) {
+        reply_array_around(call->reply, start, rows.count);
+        return;
+    }
+    buffer_truncate(&call->reply->buffer, start);
+    if (outcome == MATCH_NO_LIST)
+        reply_error(call->reply, "ERR no such list: '%.*s'", QUOTED(query.lists[missing]));
+    else if (outcome == MATCH_WRONG_TYPE)
+        access_refuse_type(call);
+    else
+        reply_array(call->reply, 0);
 }
 
 /* clang-format off */
@@ -75,6 +140,10 @@ const struct command match_commands[] = {
      "key name", "Give the longest member that is the name or a domain above it"},
     {"match.ip", command_ip, 3, READS, ONE_KEY, "match",
      "key address", "Give the narrowest member that is the address or a network around it"},
+    {"match.all", command_all, -5, READS, NO_KEYS, "match",
+     "DOMAIN|IP argument numkeys key [key ...] [EXCEPT key [key ...]]",
+     "Give the key, entry and value of each list that covers a name or an address",
+     .is_key = is_list},
     {0},
 };
 /* clang-format on */

@@ -80,7 +80,7 @@ static bool check_sizes(const struct call *call)
 {
     for (size_t i = 1; i < call->argc; i++) {
         size_t size = call->argv[i].size;
-        bool is_key = command_keys_hold(call->command->keys, i, call->argc);
+        bool is_key = command_is_key(call->command, call->argv, call->argc, i);
         if (is_key || command_keys_hold(call->command->members, i, call->argc)) {
             if (size > STORE_KEY_MAX) {
                 reply_error(call->reply, "ERR %s too long: the limit is %d bytes",

@@ -10,17 +10,17 @@ static void check_domain(struct slice name)
     char *lowered = fuzz_copy(name.data, name.size);
     struct slice whole = canonical_domain(name, lowered);
     struct covering covering;
-    char text[NETWORK_TEXT_SIZE];
-    struct slice candidate;
+    struct candidate candidate;
 
     covering_of_domain(&covering, name);
+    covering_rewind(&covering);
     for (size_t at = 0; at < whole.size; at++) {
         if ((at > 0 && whole.data[at - 1] != '.') || whole.size - at > COVERING_DOMAIN_MAX)
             continue;
-        REQUIRE(covering_next(&covering, text, &candidate));
-        REQUIRE(fuzz_equal(candidate, (struct slice){whole.data + at, whole.size - at}));
+        REQUIRE(covering_next(&covering, &candidate));
+        REQUIRE(fuzz_equal(candidate.text, (struct slice){whole.data + at, whole.size - at}));
     }
-    REQUIRE(!covering_next(&covering, text, &candidate));
+    REQUIRE(!covering_next(&covering, &candidate));
     free(lowered);
 }
 
@@ -40,20 +40,22 @@ static void check_network(struct slice spelling)
     struct network ipv4 = given;
     unsigned left = candidates_for(&given) + (network_unmap(&ipv4) ? candidates_for(&ipv4) : 0);
 
-    char text[NETWORK_TEXT_SIZE];
     unsigned host_bits = 0;
-    for (struct slice candidate; covering_next(&covering, text, &candidate); left--) {
+    covering_rewind(&covering);
+    for (struct candidate candidate; covering_next(&covering, &candidate); left--) {
         struct network found;
-        REQUIRE(network_parse(&found, candidate));
+        REQUIRE(network_parse(&found, candidate.text));
         struct network around = found.width == given.width ? given : ipv4;
         REQUIRE(found.prefix <= around.prefix && found.width - found.prefix >= host_bits);
         host_bits = found.width - found.prefix;
+        REQUIRE(candidate.breadth == host_bits);
         network_widen(&around, found.prefix);
 
         char address[INET6_ADDRSTRLEN];
         char expected[NETWORK_TEXT_SIZE];
         inet_ntop(found.width == 32 ? AF_INET : AF_INET6, around.bytes, address, sizeof address);
         snprintf(expected, sizeof expected, "%s/%u", address, found.prefix);
+        const char *text = candidate.room;
         REQUIRE(strcmp(text, expected) == 0 || (host_bits == 0 && strcmp(text, address) == 0));
     }
     REQUIRE(left == 0);

@@ -1,4 +1,4 @@
-"""MATCH.DOMAIN and MATCH.IP, by example and against a search through the whole list."""
+"""The MATCH commands, by example and against a search through the whole list."""
 
 import ipaddress
 import random
@@ -62,7 +62,7 @@ def test_what_is_no_address_or_no_list_is_an_error(client):
 
 def test_each_candidate_is_a_lookup_until_one_is_found(client):
     client("SADD", "bad", "b.example", "0.0.0.0/0")
-    for command, lookups in {"DOMAIN a.c.example": 3, "DOMAIN a.b.example": 2, "IP 192.0.2.1": 34,
+    for command, lookups in {"DOMAIN a.c.example": 3, "DOMAIN a.b.example": 4, "IP 192.0.2.1": 68,
                              "IP 2001:db8::1": 130}.items():
         kind, subject = command.split()
         client("CONFIG", "RESETSTAT")
@@ -91,3 +91,70 @@ def test_the_narrowest_network_is_found_whatever_the_filter_says(start, kind, wi
     with daemon.restart().connect() as client:
         client.wait_ready()
         assert client.pipeline(("MATCH.IP", "bad", each.exploded) for each in asked) == expected
+
+
+def test_the_most_specific_of_entries_and_exceptions_decides(client):
+    client("SADD", "bad", "ads.example", "!ok.ads.example", "bad.ok.ads.example", "tie.example",
+           "!tie.example", "!example", "192.0.2.0/24", "!192.0.2.128/25", "192.0.2.200",
+           "192.0.2.7", "!192.0.2.7/32", "192.0.2.8/32", "!192.0.2.8", "!::ffff:192.0.2.16/124",
+           "192.0.2.16/28", "2001:db8::/32", "!2001:db8:1::/48")
+    for question, expected in {
+        "DOMAIN x.ads.example": b"ads.example", "DOMAIN ok.ads.example": None,
+        "DOMAIN a.OK.ads.example.": None, "DOMAIN a.bad.ok.ads.example": b"bad.ok.ads.example",
+        "DOMAIN a.tie.example": None, "DOMAIN other.example": None, "DOMAIN !example": None,
+        "DOMAIN !ok.ads.example": b"ads.example", "IP 192.0.2.1": b"192.0.2.0/24",
+        "IP 192.0.2.129": None, "IP 192.0.2.200": b"192.0.2.200", "IP 192.0.2.7": None,
+        "IP 192.0.2.8": None, "IP ::ffff:192.0.2.129": None, "IP ::ffff:192.0.2.17": None,
+        "IP 2001:db8:1::1": None, "IP 2001:db8:2::1": b"2001:db8::/32",
+    }.items():
+        kind, subject = question.split()
+        assert client(f"MATCH.{kind}", "bad", subject) == expected, question
+        rows = client("MATCH.ALL", kind, subject, 1, "bad")
+        assert rows == ([[b"bad", expected, None]] if expected else []), question
+
+
+def test_exceptions_and_allowlists_add_no_lookup_to_a_miss(client):
+    client("SADD", "bad", "ads.example", "!ok.ads.example")
+    client("SADD", "allowed", "good.example")
+    client("CONFIG", "RESETSTAT")
+    assert client("MATCH.ALL", "DOMAIN", "a.b.example", 1, "bad", "EXCEPT", "allowed") == []
+    assert client.stat("lookups") == 3
+
+
+def test_all_gives_each_list_that_covers_less_the_allowlists(client):
+    client("SADD", "ads", "ads.example")
+    client("HSET", "feed", "x.ads.example", "phishing", "y.ads.example", "", "!z.y.ads.example", "")
+    client("SADD", "except", "a.x.ads.example", "!b.x.ads.example")
+    ads, feed = [b"ads", b"ads.example", None], [b"feed", b"x.ads.example", b"phishing"]
+    for arguments, expected in {
+        "x.ads.example 2 ads feed": [ads, feed], "x.ads.example 2 feed ads": [feed, ads],
+        "y.ads.example 1 feed": [[b"feed", b"y.ads.example", b""]],
+        "z.y.ads.example 2 feed ads": [ads], "other.example 2 ads feed": [],
+        "x.ads.example 2 ads feed except absent except": [ads, feed],
+        "w.a.x.ads.example 2 ads feed EXCEPT absent except": [],
+        "b.x.ads.example 2 ads feed EXCEPT except absent": [],
+        "x.ads.example 1 feed EXCEPT ads": [],
+        "a.x.ads.example 2 ads except": [ads, [b"except", b"a.x.ads.example", None]],
+    }.items():
+        assert client("MATCH.ALL", "domain", *arguments.split()) == expected, arguments
+    assert client("MATCH.ALL", "DOMAIN", "x.ads.example", 20000, *["ads"] * 20000) == [ads] * 20000
+
+
+def test_all_names_what_is_wrong(client):
+    client("SADD", "ads", "ads.example")
+    client("SET", "string", "v")
+    for arguments, error in {
+        "DOMAIN ads.example 2 ads adz": "no such list: 'adz'",
+        "DOMAIN other.example 2 adz ads": "no such list: 'adz'",
+        "DOMAIN ads.example 2 ads adz EXCEPT ads": "no such list: 'adz'",
+        "DOMAIN ads.example 2 ads string": WRONG_TYPE,
+        "DOMAIN other.example 1 ads EXCEPT string": WRONG_TYPE,
+        "URL ads.example 1 ads": "neither DOMAIN nor IP", "IP ads.example 1 ads": "not an IPv4",
+        "DOMAIN a 0 ads": "numkeys", "DOMAIN a -1 ads": "numkeys", "DOMAIN a 2 ads": "numkeys",
+        "DOMAIN a x ads": "numkeys", "DOMAIN a 1 ads ads": "syntax",
+        "DOMAIN a 1 ads EXCEPT": "syntax", "DOMAIN a 1 ads EXCEPT " + "k" * 65536: "key too long",
+    }.items():
+        assert error in client("MATCH.ALL", *arguments.split()), arguments[:50]
+    request = "MATCH.ALL IP 192.0.2.1 2 a except EXCEPT c d".split()
+    assert client("COMMAND", "GETKEYS", *request) == [b"a", b"except", b"c", b"d"]
+    assert "movablekeys" in str(client("COMMAND", "INFO", "match.all"))
