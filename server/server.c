@@ -6,6 +6,7 @@
 #include <sys/resource.h>
 
 #include "server/commands/cursors.h"
+#include "server/commands/health.h"
 #include "server/config/live.h"
 #include "server/families.h"
 #include "server/monitor/clients.h"
@@ -30,6 +31,7 @@ struct server {
     struct stats_source stats;
     struct clients clients;
     struct budget memory;
+    struct health health;
 
     /* The main thread's. */
     struct listener *listener;
@@ -124,6 +126,7 @@ static void set_up_services(struct server *server, const struct settings *settin
         .stats = &server->stats,
         .clients = &server->clients,
         .memory = &server->memory,
+        .health = &server->health,
     };
 }
 

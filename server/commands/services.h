@@ -14,6 +14,7 @@ struct services {
     struct channels *channels;
     struct tls *tls;
     struct replication *replication;
+    struct health *health;
 };
 
 #endif

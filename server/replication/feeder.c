@@ -194,8 +194,10 @@ struct feeder *feeder_start(struct node *node, struct stream *stream,
         downlink->node = node;
         feeder->store = node->services->store;
         feeder->point = introduction->point;
-        downlink->replica = (struct replica){
-            .id = introduction->id, .address = introduction->address, .wake = wake};
+        downlink->replica = (struct replica){.id = introduction->id,
+                                             .version = introduction->version,
+                                             .address = introduction->address,
+                                             .wake = wake};
         endpoint_print(&introduction->address, downlink->name);
         stream_register(stream, node->services->clients, CLIENT_REPLICA);
         peer_open(&downlink->peer, stream, wake);

@@ -130,22 +130,23 @@ static bool read_reply(struct follower *follower, struct store_error *error)
         const char *end = memmem(input.data, input.size, "\r\n", 2);
         if (end || input.size >= REPLY_MAX) {
             size_t size = end ? (size_t)(end - input.data) : input.size;
-            if (!check_reply((struct slice){input.data, size}, error))
-                return false;
-            peer_keep(peer, (struct slice){input.data + size + 2, input.size - size - 2});
-            return true;
+            bool accepted = check_reply((struct slice){input.data, size}, error);
+            size = MIN(size + 2, input.size);
+            peer_keep(peer, (struct slice){input.data + size, input.size - size});
+            return accepted;
         }
         if (!open || !await(follower, error))
             return false;
     }
 }
 
-static bool introduce(struct follower *follower, const struct settings *settings,
+static bool introduce(struct follower *follower, const struct settings *settings, unsigned version,
                       struct store_error *error)
 {
     struct store *store = follower->node->services->store;
     store_barrier(store); /* a primary that has just stepped down may still be committing */
     struct introduction introduction = {
+        .version = version,
         .id = node_role(follower->node).id,
         .address = address_to_announce(settings),
         .point = store_point(store),
@@ -225,7 +226,9 @@ static enum uplink_state attempt(struct follower *follower, struct store_error *
         .context = follower,
     };
     peer_open(&follower->peer, stream, follower->node->wake);
-    if (introduce(follower, &settings, error))
+    if (introduce(follower, &settings, PACKET_VERSION, error) ||
+        (strstr(error->text, INTRODUCTION_WRONG_VERSION) &&
+         introduce(follower, &settings, PACKET_VERSION_1_1, error)))
         converse(follower, &intake, error);
     peer_close(&follower->peer);
     intake_end(&intake);

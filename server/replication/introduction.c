@@ -12,9 +12,10 @@ unsigned introduction_write(struct buffer *out, const struct introduction *intro
     if (*password)
         buffer_printf(out, "*2\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n", strlen(password), password);
     buffer_printf(
-        out, "REPLICATE %d %016" PRIx64 " %s %hu %016" PRIx64 " %016" PRIx64 " %016" PRIx64 "\r\n",
-        PACKET_VERSION, introduction->id, introduction->address.host, introduction->address.port,
-        introduction->point.origin, introduction->point.history, introduction->point.sequence);
+        out, "REPLICATE %u %016" PRIx64 " %s %hu %016" PRIx64 " %016" PRIx64 " %016" PRIx64 "\r\n",
+        introduction->version, introduction->id, introduction->address.host,
+        introduction->address.port, introduction->point.origin, introduction->point.history,
+        introduction->point.sequence);
     return *password ? 2 : 1;
 }
 
@@ -32,9 +33,12 @@ bool introduction_read(struct introduction *introduction, const struct slice *ar
                        struct store_error *error)
 {
     int64_t version;
-    if (argc < 2 || !slice_to_integer(argv[1], &version) || version != PACKET_VERSION)
-        return store_fail(error, "this node speaks version %d of the replication protocol only",
+    if (argc < 2 || !slice_to_integer(argv[1], &version) || version < PACKET_VERSION_1_1 ||
+        version > PACKET_VERSION)
+        return store_fail(error,
+                          INTRODUCTION_WRONG_VERSION " 1 to %d of the replication protocol only",
                           PACKET_VERSION);
+    introduction->version = (unsigned)version;
     return (argc == INTRODUCTION_WORDS && read_word(argv[2], &introduction->id) &&
             endpoint_make(&introduction->address, argv[3], argv[4]) &&
             read_word(argv[5], &introduction->point.origin) &&

@@ -12,9 +12,11 @@
 #include "store/replica/replica.h"
 
 #define INTRODUCTION_WORDS 8
+#define INTRODUCTION_WRONG_VERSION "this node speaks version"
 #define INTRODUCTION_ANY_HOST "-"
 
 struct introduction {
+    unsigned version;
     uint64_t id;
     struct endpoint address;
     struct store_point point;

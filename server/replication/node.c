@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "server/commands/health.h"
 #include "server/monitor/log.h"
 #include "store/base/thread.h"
 
@@ -20,6 +21,15 @@ static void keep_backlog(struct node *node)
     store_keep_journal(node->services->store, wanted ? 0 : UINT64_MAX, node->backlog_size);
 }
 
+/* Under `lock`. */
+static void update_health(struct node *node)
+{
+    bool readable = !role_is_replica(&node->role) || node->role.in_step != 0 ||
+                    store_point(node->services->store).sequence > 0;
+    node->services->health->readable_until =
+        readable ? HEALTH_ALWAYS_READABLE : HEALTH_NEVER_READABLE;
+}
+
 bool node_save(struct node *node, const struct role *role, struct store_error *error)
 {
     if (!role_save(role, node->directory, error))
@@ -27,6 +37,7 @@ bool node_save(struct node *node, const struct role *role, struct store_error *e
     pthread_mutex_lock(&node->lock);
     node->role = *role;
     keep_backlog(node);
+    update_health(node);
     pthread_mutex_unlock(&node->lock);
     return true;
 }
@@ -213,6 +224,7 @@ void node_tune(struct node *node, const struct settings *settings)
     node->backlog_size = settings->replica_backlog_size;
     pthread_mutex_lock(&node->lock);
     keep_backlog(node);
+    update_health(node);
     pthread_mutex_unlock(&node->lock);
     roster_tune(&node->roster, settings);
 }

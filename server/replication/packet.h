@@ -21,7 +21,9 @@
 #include "store/base/clock.h"
 #include "store/replica/replica.h"
 
-#define PACKET_VERSION 1
+/* A link speaks the highest version that both of its ends know. */
+#define PACKET_VERSION_1_1 1 /* broomd 1.1 */
+#define PACKET_VERSION 2
 #define PACKET_HEADER_SIZE 40
 
 /* Each side sends something at least this often. */

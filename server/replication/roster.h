@@ -21,6 +21,7 @@
 struct replica {
     /* Constant while on the roster. */
     uint64_t id;
+    unsigned version;        /* of the protocol: see packet.h */
     struct endpoint address; /* where it serves clients */
     int wake;                /* an eventfd that its feeder waits on */
 

@@ -8,6 +8,7 @@
 #include <sodium.h>
 #include <unistd.h>
 
+#include "server/commands/health.h"
 #include "server/config/schema.h"
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
@@ -303,7 +304,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     settings.replica_of = (struct endpoint){"primary", 1};
 
     struct stats_source stats = {0};
-    struct services services = {.store = replica.store, .stats = &stats};
+    struct health health = {0};
+    struct services services = {.store = replica.store, .stats = &stats, .health = &health};
     struct node node;
     struct store_error error;
     REQUIRE(node_init(&node, &services, &settings, &error));

@@ -289,7 +289,7 @@ def test_wrong_orders_are_refused_and_change_nothing(start):
             (["REPLICAOF", "", 1], "ERR Invalid master host"),
             (["WAIT", 1, -1], "ERR timeout is negative"),
             (["WAIT", "one", 1], "ERR value is not an integer"),
-            (["REPLICATE", 2], "ERR this node speaks version 1"),
+            (["REPLICATE", 3], "ERR this node speaks version 1"),
             (["REPLICATE", 1, "0" * 16, "a,port=1", 1, *["0" * 16] * 3], "ERR syntax error"),
         ]:
             assert is_error(client(*words), error), words
