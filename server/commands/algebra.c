@@ -209,6 +209,13 @@ static void command_sdiffstore(struct call *call)
     answer_store(call, DIFFERENCE);
 }
 
+static bool is_counted_key(const struct slice *argv, size_t argc, size_t index)
+{
+    int64_t count;
+    return slice_to_integer(argv[1], &count) && count > 0 && (size_t)count <= argc - 2 &&
+           index >= 2 && index - 2 < (size_t)count;
+}
+
 static bool read_key_count(struct call *call, size_t *count)
 {
     int64_t number;
@@ -221,7 +228,7 @@ static bool read_key_count(struct call *call, size_t *count)
         reply_error(call->reply, "ERR Number of keys can't be greater than number of args");
         return false;
     }
-    return access_names_fit(call, 2, *count, "key");
+    return true;
 }
 
 static bool read_limit(struct call *call, size_t first, uint64_t *limit)
@@ -257,19 +264,20 @@ static void command_sintercard(struct call *call)
 
 /* clang-format off */
 const struct command algebra_commands[] = {
-    {"sinter", command_sinter, -2, READS, ALL_KEYS, "set",
+    {"sinter", command_sinter, -2, READS, ALL_KEYS(R), SET,
      "key [key ...]", "List the members that are in every set"},
-    {"sintercard", command_sintercard, -3, READS, NO_KEYS, "set",
-     "numkeys key [key ...] [LIMIT limit]", "Count the members that are in every set"},
-    {"sunion", command_sunion, -2, READS, ALL_KEYS, "set",
+    {"sintercard", command_sintercard, -3, READS, MOVABLE_KEYS(R), SET,
+     "numkeys key [key ...] [LIMIT limit]", "Count the members that are in every set",
+     .is_key = is_counted_key},
+    {"sunion", command_sunion, -2, READS, ALL_KEYS(R), SET,
      "key [key ...]", "List the members that are in any set"},
-    {"sdiff", command_sdiff, -2, READS, ALL_KEYS, "set",
+    {"sdiff", command_sdiff, -2, READS, ALL_KEYS(R), SET,
      "key [key ...]", "List the members that are in the first set alone"},
-    {"sinterstore", command_sinterstore, -3, GROWS, ALL_KEYS, "set",
+    {"sinterstore", command_sinterstore, -3, GROWS, FIRST_AND_REST(W, R), SET,
      "destination key [key ...]", "Make a set of what SINTER lists"},
-    {"sunionstore", command_sunionstore, -3, GROWS, ALL_KEYS, "set",
+    {"sunionstore", command_sunionstore, -3, GROWS, FIRST_AND_REST(W, R), SET,
      "destination key [key ...]", "Make a set of what SUNION lists"},
-    {"sdiffstore", command_sdiffstore, -3, GROWS, ALL_KEYS, "set",
+    {"sdiffstore", command_sdiffstore, -3, GROWS, FIRST_AND_REST(W, R), SET,
      "destination key [key ...]", "Make a set of what SDIFF lists"},
     {0},
 };

@@ -113,12 +113,12 @@ void call_reply_usage(struct call *call, const char *parent, const char *name,
     reply_status(call->reply, line);
 }
 
-static void list_subcommands(struct call *call, const struct subcommand *rows, size_t count)
+static void list_subcommands(struct call *call)
 {
-    reply_array(call->reply, count);
-    for (size_t i = 0; i < count; i++)
-        call_reply_usage(call, call->command->name, rows[i].name, rows[i].arguments,
-                         rows[i].summary);
+    size_t start = call->reply->buffer.size, count = 0;
+    for (const struct subcommand *row = call->command->subcommands; row->name; row++, count++)
+        call_reply_usage(call, call->command->name, row->name, row->arguments, row->summary);
+    reply_array_around(call->reply, start, count);
 }
 
 void call_meter(const struct call *call, const void *row, const char *parent, const char *name)
@@ -131,23 +131,22 @@ void call_meter(const struct call *call, const void *row, const char *parent, co
     }
 }
 
-void call_subcommand(struct call *call, const struct subcommand *rows, size_t count)
+void call_subcommand(struct call *call)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (!call_is(call, 1, rows[i].name))
-            continue;
-        call_meter(call, &rows[i], call->command->name, rows[i].name);
-        if (arity_allows(rows[i].arity, call->argc))
-            rows[i].run(call);
+    const struct subcommand *row = command_subcommand(call->command, call->argv[1]);
+    if (row) {
+        call_meter(call, row, call->command->name, row->name);
+        if (arity_allows(row->arity, call->argc))
+            row->run(call);
         else
             reply_error(call->reply, "ERR wrong number of arguments for '%s|%s' command",
-                        call->command->name, rows[i].name);
+                        call->command->name, row->name);
         return;
     }
 
     char parent[NAME_SIZE];
     if (call_is(call, 1, "help"))
-        list_subcommands(call, rows, count);
+        list_subcommands(call);
     else
         reply_error(call->reply, "ERR unknown subcommand '%.*s'. Try %s HELP.",
                     QUOTED(call->argv[1]), in_capitals(call->command->name, parent));

@@ -51,15 +51,8 @@ void call_reply_usage(struct call *call, const char *parent, const char *name,
 /* Counts what follows under this row of a table, and makes it the client's last command. */
 void call_meter(const struct call *call, const void *row, const char *parent, const char *name);
 
-struct subcommand {
-    const char *name; /* in lower case */
-    void (*run)(struct call *call);
-    int arity; /* as a command's, both names included */
-    const char *arguments;
-    const char *summary;
-};
-
-/* Runs the subcommand that argv[1] names. HELP is provided. */
-void call_subcommand(struct call *call, const struct subcommand *rows, size_t count);
+/* The handler of a command that has subcommands. Runs the subcommand that argv[1] names. HELP is
+ * provided. */
+void call_subcommand(struct call *call);
 
 #endif

@@ -26,6 +26,19 @@ static void describe_flags(struct call *call, const struct command *command)
         reply_status(call->reply, "movablekeys");
 }
 
+static void describe_categories(struct call *call, unsigned categories)
+{
+    static const char *const tags[CATEGORY_COUNT] = {
+#define X(constant, name) "@" name,
+        CATEGORIES(X)
+#undef X
+    };
+    reply_set(call->reply, (size_t)__builtin_popcount(categories));
+    for (size_t bit = 0; bit < CATEGORY_COUNT; bit++)
+        if (categories >> bit & 1)
+            reply_status(call->reply, tags[bit]);
+}
+
 static void describe(struct call *call, const struct command *command)
 {
     if (!command) {
@@ -39,10 +52,33 @@ static void describe(struct call *call, const struct command *command)
     reply_integer(call->reply, command->keys.first);
     reply_integer(call->reply, command->keys.last);
     reply_integer(call->reply, command->keys.step);
-    reply_set(call->reply, 0);   /* ACL categories */
+    describe_categories(call, command_categories(command, NULL));
     reply_set(call->reply, 0);   /* tips */
     reply_set(call->reply, 0);   /* key specifications */
     reply_array(call->reply, 0); /* subcommands */
+}
+
+/* The heading under which redis-cli's help lists a command. */
+static const char *group_of(const struct command *command)
+{
+    static const struct {
+        unsigned category;
+        const char *name;
+    } groups[] = {
+        {STRING, "string"},
+        {SET, "set"},
+        {HASH, "hash"},
+        {BLOOM, "bf"},
+        {MATCH, "match"},
+        {KEYSPACE, "generic"},
+        {PUBSUB, "pubsub"},
+        {CONNECTION, "connection"},
+        {TRANSACTION, "transactions"},
+    };
+    for (size_t i = 0; i < COUNT_OF(groups); i++)
+        if (command->categories & groups[i].category)
+            return groups[i].name;
+    return "server";
 }
 
 /* redis-cli builds its hints from the arguments' names, so the whole syntax goes in as one. */
@@ -53,7 +89,7 @@ static void document(struct call *call, const struct command *command)
     reply_map(call->reply, has_arguments ? 4 : 3);
     call_reply_field(call, "summary", command->summary);
     call_reply_field(call, "since", "1.0.0");
-    call_reply_field(call, "group", command->category);
+    call_reply_field(call, "group", group_of(command));
     if (has_arguments) {
         call_reply_string(call, "arguments");
         reply_array(call->reply, 1);
@@ -132,19 +168,21 @@ static void catalog_getkeys(struct call *call)
         list_keys(call, command, call->argv + 2, call->argc - 2);
 }
 
+static const struct subcommand catalog_subcommands[] = {
+    {"count", catalog_count, 2, "", "Count the commands"},
+    {"list", catalog_list, 2, "", "Name the commands"},
+    {"info", catalog_info, -2, "[command ...]", "Give arities, flags and key positions"},
+    {"docs", catalog_docs, -2, "[command ...]", "Give summaries and syntax"},
+    {"getkeys", catalog_getkeys, -4, "command argument ...", "Pick out a request's keys"},
+    {0},
+};
+
 static void command_command(struct call *call)
 {
-    static const struct subcommand subcommands[] = {
-        {"count", catalog_count, 2, "", "Count the commands"},
-        {"list", catalog_list, 2, "", "Name the commands"},
-        {"info", catalog_info, -2, "[command ...]", "Give arities, flags and key positions"},
-        {"docs", catalog_docs, -2, "[command ...]", "Give summaries and syntax"},
-        {"getkeys", catalog_getkeys, -4, "command argument ...", "Pick out a request's keys"},
-    };
     if (call->argc == 1)
         catalog_info(call);
     else
-        call_subcommand(call, subcommands, COUNT_OF(subcommands));
+        call_subcommand(call);
 }
 
 static void command_help(struct call *call)
@@ -165,9 +203,10 @@ static void command_help(struct call *call)
 
 /* clang-format off */
 const struct command catalog_commands[] = {
-    {"command", command_command, -1, 0, NO_KEYS, "server",
-     "[COUNT|LIST|INFO|DOCS|GETKEYS|HELP ...]", "Describe commands to programs"},
-    {"help", command_help, -1, 0, NO_KEYS, "server",
+    {"command", command_command, -1, 0, NO_KEYS, CONNECTION,
+     "[COUNT|LIST|INFO|DOCS|GETKEYS|HELP ...]", "Describe commands to programs",
+     .subcommands = catalog_subcommands},
+    {"help", command_help, -1, 0, NO_KEYS, CONNECTION,
      "[command ...]", "Describe commands to people"},
     {0},
 };

@@ -66,27 +66,25 @@ static void client_setinfo(struct call *call)
         call_reply_ok(call);
 }
 
-static void command_client(struct call *call)
-{
-    static const struct subcommand subcommands[] = {
-        {"id", client_id, 2, "", "Give this connection's number"},
-        {"setname", client_setname, 3, "name", "Name this connection"},
-        {"getname", client_getname, 2, "", "Give this connection's name"},
-        {"setinfo", client_setinfo, 4, "LIB-NAME|LIB-VER text", "Record the client library"},
-        {"info", client_info, 2, "", "Describe this connection"},
-        {"list", client_list, -2, "[TYPE type|ID id [id ...]]", "Describe connections"},
-        {"kill", client_kill_chosen, -3,
-         "address | [ID id] [TYPE type] [ADDR address] [LADDR address] [USER default] [SKIPME "
-         "yes|no]",
-         "Close connections"},
-    };
-    call_subcommand(call, subcommands, COUNT_OF(subcommands));
-}
+static const struct subcommand client_subcommands[] = {
+    {"id", client_id, 2, "", "Give this connection's number"},
+    {"setname", client_setname, 3, "name", "Name this connection"},
+    {"getname", client_getname, 2, "", "Give this connection's name"},
+    {"setinfo", client_setinfo, 4, "LIB-NAME|LIB-VER text", "Record the client library"},
+    {"info", client_info, 2, "", "Describe this connection"},
+    {"list", client_list, -2, "[TYPE type|ID id [id ...]]", "Describe connections", ADMIN},
+    {"kill", client_kill_chosen, -3,
+     "address | [ID id] [TYPE type] [ADDR address] [LADDR address] [USER default] [SKIPME "
+     "yes|no]",
+     "Close connections", ADMIN},
+    {0},
+};
 
 /* clang-format off */
 const struct command client_commands[] = {
-    {"client", command_client, -2, IRREVERSIBLE, NO_KEYS, "connection",
-     "ID|SETNAME|GETNAME|SETINFO|INFO|LIST|KILL|HELP ...", "Name, list and close connections"},
+    {"client", call_subcommand, -2, IRREVERSIBLE, NO_KEYS, CONNECTION,
+     "ID|SETNAME|GETNAME|SETINFO|INFO|LIST|KILL|HELP ...", "Name, list and close connections",
+     .subcommands = client_subcommands},
     {0},
 };
 /* clang-format on */

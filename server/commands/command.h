@@ -8,6 +8,7 @@
 #define SERVER_COMMANDS_COMMAND_H
 
 #include "protocol/reply.h"
+#include "server/commands/categories.h"
 #include "server/commands/services.h"
 #include "store/store.h"
 
@@ -42,9 +43,28 @@ enum command_flags {
     COMMAND_IRREVERSIBLE = 1 << 12,
 };
 
+/* What a user must be allowed to do with a key, as in Redis. */
+enum key_access {
+    KEY_READ = 1 << 0,  /* the command returns the key's contents, or copies them elsewhere */
+    KEY_WRITE = 1 << 1, /* it changes the key */
+    KEY_READ_OR_WRITE = 1 << 2,  /* it tells no more than a write would, such as the key's size */
+    KEY_READ_BY_OPTION = 1 << 3, /* KEY_READ applies with the option GET, IFEQ or IFNE */
+};
+
 /* Which arguments are keys, as in Redis: `first` is 0 for none, and `last` is -1 for the end. */
 struct command_keys {
     int first, last, step;
+    unsigned first_access, other_access; /* enum key_access, for argv[first] and for other keys */
+};
+
+/* A command's subcommands are an array that ends with an empty row. */
+struct subcommand {
+    const char *name; /* in lower case */
+    void (*run)(struct call *call);
+    int arity; /* as a command's, both names included */
+    const char *arguments;
+    const char *summary;
+    unsigned categories; /* in addition to the command's */
 };
 
 struct command {
@@ -53,14 +73,23 @@ struct command {
     int arity; /* arguments, the name included; -N means at least N */
     unsigned flags;
     struct command_keys keys;
-    const char *category; /* what COMMAND DOCS calls its group */
+    unsigned categories; /* those that command_categories() cannot derive */
     const char *arguments;
     const char *summary;
     struct command_keys members; /* of the collection at the first key; most rows leave it out */
 
     /* In place of `keys`, where the arguments themselves say which of them are keys. */
     bool (*is_key)(const struct slice *argv, size_t argc, size_t index);
+
+    const struct subcommand *subcommands; /* or NULL */
 };
+
+/* All the categories of a command, or of one of its subcommands if that is not NULL. The flags give
+ * @read and @write, @admin implies @dangerous, and whatever is not @fast is @slow. */
+unsigned command_categories(const struct command *command, const struct subcommand *subcommand);
+
+/* Any letter case. NULL if the command has no such subcommand. */
+const struct subcommand *command_subcommand(const struct command *command, struct slice name);
 
 static inline bool arity_allows(int arity, size_t argc)
 {

@@ -148,21 +148,19 @@ static void config_rewrite(struct call *call)
     call_reply_ok(call);
 }
 
-static void command_config(struct call *call)
-{
-    static const struct subcommand subcommands[] = {
-        {"get", config_get, -3, "pattern [pattern ...]", "Read the settings whose names match"},
-        {"set", config_set, -4, "name value [name value ...]", "Change settings, all or none"},
-        {"resetstat", config_resetstat, 2, "", "Set the counters to zero"},
-        {"rewrite", config_rewrite, 2, "", "Succeed, as the role is always saved"},
-    };
-    call_subcommand(call, subcommands, COUNT_OF(subcommands));
-}
+static const struct subcommand config_subcommands[] = {
+    {"get", config_get, -3, "pattern [pattern ...]", "Read the settings whose names match", ADMIN},
+    {"set", config_set, -4, "name value [name value ...]", "Change settings, all or none", ADMIN},
+    {"resetstat", config_resetstat, 2, "", "Set the counters to zero", ADMIN},
+    {"rewrite", config_rewrite, 2, "", "Succeed, as the role is always saved", ADMIN},
+    {0},
+};
 
 /* clang-format off */
 const struct command config_commands[] = {
-    {"config", command_config, -2, IRREVERSIBLE, NO_KEYS, "server",
-     "GET|SET|RESETSTAT|REWRITE|HELP ...", "Read and change settings"},
+    {"config", call_subcommand, -2, IRREVERSIBLE, NO_KEYS, 0,
+     "GET|SET|RESETSTAT|REWRITE|HELP ...", "Read and change settings",
+     .subcommands = config_subcommands},
     {0},
 };
 /* clang-format on */

@@ -76,6 +76,7 @@ void command_index_add(const struct command *family)
         struct slice name = slice_of(command->name);
         assert(name.size >= NAME_MIN_SIZE && name.size <= NAME_MAX_SIZE);
         assert(count < COMMANDS_MAX && !command_find(name));
+        assert((command->keys.first > 0 || command->is_key) == (command->keys.other_access != 0));
         *slot_of(pack(name)) = (struct slot){pack(name), command};
         in_order[count++] = command;
     }

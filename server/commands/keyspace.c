@@ -56,30 +56,29 @@ static void function_flush(struct call *call)
 }
 
 /* Test harnesses send FUNCTION FLUSH with FLUSHALL, to start from nothing. */
-static void command_function(struct call *call)
-{
-    static const struct subcommand subcommands[] = {
-        {"flush", function_flush, -2, "[ASYNC|SYNC]", "Succeed, as there are no functions"},
-    };
-    call_subcommand(call, subcommands, COUNT_OF(subcommands));
-}
+static const struct subcommand function_subcommands[] = {
+    {"flush", function_flush, -2, "[ASYNC|SYNC]", "Succeed, as there are no functions",
+     CATEGORY_WRITE},
+    {0},
+};
 
 /* clang-format off */
 const struct command keyspace_commands[] = {
-    {"keys", listing_answer_all_keys, 2, WALKS, NO_KEYS, "generic",
+    {"keys", listing_answer_all_keys, 2, WALKS, NO_KEYS, KEYSPACE | DANGEROUS,
      "pattern", "List the keys that match a pattern"},
-    {"scan", listing_answer_keys, -2, WALKS, NO_KEYS, "generic",
+    {"scan", listing_answer_keys, -2, WALKS, NO_KEYS, KEYSPACE,
      "cursor [MATCH pattern] [COUNT count] [TYPE type]", "List keys, a few at a time"},
-    {"randomkey", command_randomkey, 1, WALKS, NO_KEYS, "generic",
+    {"randomkey", command_randomkey, 1, WALKS, NO_KEYS, KEYSPACE,
      "", "Pick a key"},
-    {"dbsize", command_dbsize, 1, WALKS, NO_KEYS, "server",
+    {"dbsize", command_dbsize, 1, WALKS, NO_KEYS, KEYSPACE | FAST,
      "", "Count the keys"},
-    {"flushdb", command_flush, -1, WRITES, NO_KEYS, "server",
+    {"flushdb", command_flush, -1, WRITES, NO_KEYS, KEYSPACE | DANGEROUS,
      "[ASYNC|SYNC]", "Delete every key"},
-    {"flushall", command_flush, -1, WRITES, NO_KEYS, "server",
+    {"flushall", command_flush, -1, WRITES, NO_KEYS, KEYSPACE | DANGEROUS,
      "[ASYNC|SYNC]", "Delete every key"},
-    {"function", command_function, -2, 0, NO_KEYS, "server",
-     "FLUSH|HELP ...", "Confirm that there are no functions"},
+    {"function", call_subcommand, -2, 0, NO_KEYS, SCRIPTING,
+     "FLUSH|HELP ...", "Confirm that there are no functions",
+     .subcommands = function_subcommands},
     {0},
 };
 /* clang-format on */

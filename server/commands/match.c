@@ -136,11 +136,11 @@ static void command_all(struct call *call)
 
 /* clang-format off */
 const struct command match_commands[] = {
-    {"match.domain", command_domain, 3, READS, ONE_KEY, "match",
+    {"match.domain", command_domain, 3, READS, ONE_KEY(R), MATCH | FAST,
      "key name", "Give the longest member that is the name or a domain above it"},
-    {"match.ip", command_ip, 3, READS, ONE_KEY, "match",
+    {"match.ip", command_ip, 3, READS, ONE_KEY(R), MATCH | FAST,
      "key address", "Give the narrowest member that is the address or a network around it"},
-    {"match.all", command_all, -5, READS, NO_KEYS, "match",
+    {"match.all", command_all, -5, READS, MOVABLE_KEYS(R), MATCH | FAST,
      "DOMAIN|IP argument numkeys key [key ...] [EXCEPT key [key ...]]",
      "Give the key, entry and value of each list that covers a name or an address",
      .is_key = is_list},

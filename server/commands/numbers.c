@@ -164,19 +164,19 @@ static void command_hincrbyfloat(struct call *call)
 
 /* clang-format off */
 const struct command number_commands[] = {
-    {"incr", command_incr, 2, GROWS | VALUES, ONE_KEY, "string",
+    {"incr", command_incr, 2, GROWS | VALUES, ONE_KEY(RW), STRING | FAST,
      "key", "Add one to an integer"},
-    {"decr", command_decr, 2, GROWS | VALUES, ONE_KEY, "string",
+    {"decr", command_decr, 2, GROWS | VALUES, ONE_KEY(RW), STRING | FAST,
      "key", "Subtract one from an integer"},
-    {"incrby", command_incrby, 3, GROWS | VALUES, ONE_KEY, "string",
+    {"incrby", command_incrby, 3, GROWS | VALUES, ONE_KEY(RW), STRING | FAST,
      "key increment", "Add to an integer"},
-    {"decrby", command_decrby, 3, GROWS | VALUES, ONE_KEY, "string",
+    {"decrby", command_decrby, 3, GROWS | VALUES, ONE_KEY(RW), STRING | FAST,
      "key decrement", "Subtract from an integer"},
-    {"incrbyfloat", command_incrbyfloat, 3, GROWS | VALUES, ONE_KEY, "string",
+    {"incrbyfloat", command_incrbyfloat, 3, GROWS | VALUES, ONE_KEY(RW), STRING | FAST,
      "key increment", "Add to a floating-point number"},
-    {"hincrby", command_hincrby, 4, GROWS | VALUES, ONE_KEY, "hash",
+    {"hincrby", command_hincrby, 4, GROWS | VALUES, ONE_KEY(RW), HASH | FAST,
      "key field increment", "Add to an integer in a field", ONE_MEMBER},
-    {"hincrbyfloat", command_hincrbyfloat, 4, GROWS | VALUES, ONE_KEY, "hash",
+    {"hincrbyfloat", command_hincrbyfloat, 4, GROWS | VALUES, ONE_KEY(RW), HASH | FAST,
      "key field increment", "Add to a floating-point number in a field", ONE_MEMBER},
     {0},
 };

@@ -264,11 +264,11 @@ static void command_time(struct call *call)
 
 /* clang-format off */
 const struct command report_commands[] = {
-    {"stats", command_stats, -1, SETTLED, NO_KEYS, "server",
+    {"stats", command_stats, -1, SETTLED, NO_KEYS, DANGEROUS,
      "[field ...]", "Report the counters of the filter, the store and the server"},
-    {"info", command_info, -1, SETTLED, NO_KEYS, "server",
+    {"info", command_info, -1, SETTLED, NO_KEYS, DANGEROUS,
      "[section ...]", "Report on the server in Redis's terms"},
-    {"time", command_time, 1, 0, NO_KEYS, "server",
+    {"time", command_time, 1, 0, NO_KEYS, FAST,
      "", "Give the Unix time, as seconds and microseconds"},
     {0},
 };

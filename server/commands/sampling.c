@@ -263,11 +263,11 @@ static void command_spop(struct call *call)
 
 /* clang-format off */
 const struct command sampling_commands[] = {
-    {"spop", command_spop, -2, WRITES, ONE_KEY, "set",
+    {"spop", command_spop, -2, WRITES, ONE_KEY(RW), SET | FAST,
      "key [count]", "Take members out of a set at random"},
-    {"srandmember", command_srandmember, -2, READS, ONE_KEY, "set",
+    {"srandmember", command_srandmember, -2, READS, ONE_KEY(R), SET,
      "key [count]", "Pick members of a set"},
-    {"hrandfield", command_hrandfield, -2, READS, ONE_KEY, "hash",
+    {"hrandfield", command_hrandfield, -2, READS, ONE_KEY(R), HASH,
      "key [count [WITHVALUES]]", "Pick fields of a hash"},
     {0},
 };

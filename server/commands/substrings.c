@@ -94,15 +94,15 @@ static void command_append(struct call *call)
 
 /* clang-format off */
 const struct command substring_commands[] = {
-    {"append", command_append, 3, GROWS | VALUES, ONE_KEY, "string",
+    {"append", command_append, 3, GROWS | VALUES, ONE_KEY(W), STRING | FAST,
      "key value", "Add to the end of a value"},
-    {"strlen", command_strlen, 2, READS, ONE_KEY, "string",
+    {"strlen", command_strlen, 2, READS, ONE_KEY(R_OR_W), STRING | FAST,
      "key", "Give the length of a value"},
-    {"getrange", command_getrange, 4, READS | VALUES, ONE_KEY, "string",
+    {"getrange", command_getrange, 4, READS | VALUES, ONE_KEY(R), STRING,
      "key start end", "Read part of a value"},
-    {"substr", command_getrange, 4, READS | VALUES, ONE_KEY, "string",
+    {"substr", command_getrange, 4, READS | VALUES, ONE_KEY(R), STRING,
      "key start end", "GETRANGE under its old name"},
-    {"setrange", command_setrange, 4, GROWS | VALUES, ONE_KEY, "string",
+    {"setrange", command_setrange, 4, GROWS | VALUES, ONE_KEY(W), STRING,
      "key offset value", "Overwrite part of a value"},
     {0},
 };

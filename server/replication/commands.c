@@ -146,15 +146,15 @@ enum {
 
 /* clang-format off */
 const struct command replication_commands[] = {
-    {"replicaof", command_replicaof, 3, ORDER, NO_KEYS, "server",
+    {"replicaof", command_replicaof, 3, ORDER, NO_KEYS, ADMIN,
      "host port | NO ONE", "Follow a primary, or become one"},
-    {"slaveof", command_replicaof, 3, ORDER, NO_KEYS, "server",
+    {"slaveof", command_replicaof, 3, ORDER, NO_KEYS, ADMIN,
      "host port | NO ONE", "REPLICAOF under its older name"},
-    {"role", command_role, 1, SETTLED, NO_KEYS, "server",
+    {"role", command_role, 1, SETTLED, NO_KEYS, ADMIN | FAST,
      "", "Say whether this is a primary or a replica, and how far it has come"},
-    {"wait", command_wait, 3, SETTLED, NO_KEYS, "generic",
+    {"wait", command_wait, 3, SETTLED, NO_KEYS, CONNECTION,
      "numreplicas timeout", "Wait until replicas have synced this client's writes"},
-    {"replicate", command_replicate, -2, SETTLED | NO_MULTI, NO_KEYS, "server",
+    {"replicate", command_replicate, -2, SETTLED | NO_MULTI, NO_KEYS, ADMIN,
      "version id host port origin history sequence", "Be fed as a replica; for broomd's own use"},
     {0},
 };

@@ -151,20 +151,20 @@ static void command_quit(struct call *call)
 
 /* clang-format off */
 const struct command greeting_commands[] = {
-    {"ping", command_ping, -1, WHILE_SUBSCRIBED, NO_KEYS, "connection",
+    {"ping", command_ping, -1, WHILE_SUBSCRIBED, NO_KEYS, CONNECTION | FAST,
      "[message]", "Answer PONG, or the message"},
-    {"echo", command_echo, 2, 0, NO_KEYS, "connection",
+    {"echo", command_echo, 2, 0, NO_KEYS, CONNECTION | FAST,
      "message", "Answer the message"},
-    {"hello", command_hello, -1, SETTLED | NO_AUTH, NO_KEYS, "connection",
+    {"hello", command_hello, -1, SETTLED | NO_AUTH, NO_KEYS, CONNECTION | FAST,
      "[2|3 [AUTH default password] [SETNAME name]]", "Choose RESP2 or RESP3"},
-    {"auth", command_auth, -2, IRREVERSIBLE | NO_AUTH, NO_KEYS, "connection",
+    {"auth", command_auth, -2, IRREVERSIBLE | NO_AUTH, NO_KEYS, CONNECTION | FAST,
      "[default] password", "Give the password"},
-    {"select", command_select, 2, 0, NO_KEYS, "connection",
+    {"select", command_select, 2, 0, NO_KEYS, CONNECTION | FAST,
      "0", "Choose the only database"},
     {"reset", command_reset, 1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
-     "connection", "", "Make the connection as new"},
+     CONNECTION | FAST, "", "Make the connection as new"},
     {"quit", command_quit, -1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
-     "connection", "", "Close the connection"},
+     CONNECTION | FAST, "", "Close the connection"},
     {0},
 };
 /* clang-format on */

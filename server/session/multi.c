@@ -128,15 +128,15 @@ static void command_unwatch(struct call *call)
 
 /* clang-format off */
 const struct command transaction_commands[] = {
-    {"multi", command_multi, 1, NO_QUEUE, NO_KEYS, "transactions",
+    {"multi", command_multi, 1, NO_QUEUE, NO_KEYS, TRANSACTION | FAST,
      "", "Start queueing a transaction"},
-    {"exec", command_exec, 1, NO_QUEUE | COMMAND_RUNS_QUEUE, NO_KEYS, "transactions",
+    {"exec", command_exec, 1, NO_QUEUE | COMMAND_RUNS_QUEUE, NO_KEYS, TRANSACTION,
      "", "Run the queued commands as one"},
-    {"discard", command_discard, 1, NO_QUEUE, NO_KEYS, "transactions",
+    {"discard", command_discard, 1, NO_QUEUE, NO_KEYS, TRANSACTION | FAST,
      "", "Drop the queued commands"},
-    {"watch", command_watch, -2, READS | SETTLED | NO_QUEUE, ALL_KEYS, "transactions",
+    {"watch", command_watch, -2, READS | SETTLED | NO_QUEUE, ALL_KEYS(R_OR_W), TRANSACTION | FAST,
      "key [key ...]", "Make the next EXEC fail if these keys change"},
-    {"unwatch", command_unwatch, 1, 0, NO_KEYS, "transactions",
+    {"unwatch", command_unwatch, 1, 0, NO_KEYS, TRANSACTION | FAST,
      "", "Forget the watched keys"},
     {0},
 };

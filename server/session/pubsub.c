@@ -72,11 +72,11 @@ static void command_publish(struct call *call)
 
 /* clang-format off */
 const struct command pubsub_commands[] = {
-    {"subscribe", command_subscribe, -2, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, "pubsub",
+    {"subscribe", command_subscribe, -2, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, PUBSUB,
      "channel [channel ...]", "Receive what is published on this node to these channels"},
-    {"unsubscribe", command_unsubscribe, -1, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, "pubsub",
+    {"unsubscribe", command_unsubscribe, -1, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, PUBSUB,
      "[channel ...]", "Leave these channels, or all"},
-    {"publish", command_publish, 3, IRREVERSIBLE, NO_KEYS, "pubsub",
+    {"publish", command_publish, 3, IRREVERSIBLE, NO_KEYS, PUBSUB | FAST,
      "channel message", "Send a message to the channel's subscribers on this node"},
     {0},
 };

@@ -136,3 +136,15 @@ def test_hello_and_reset_answer_as_in_redis(start, redis, protocol):
     with TypedClient(start().port) as broomd:
         assert conversation(broomd) == conversation(redis)
         assert broomd.file.read() == b""
+
+
+def test_categories_are_those_of_redis(start, redis):
+    def categories(server, name):
+        entry = server("COMMAND", "INFO", name)[1][0][1]
+        return entry and sorted(entry[6][1])
+
+    with TypedClient(start().port) as broomd:
+        names = [name for _, name in broomd("COMMAND", "LIST")[1] if categories(redis, name)]
+        different = {name for name in names if categories(broomd, name) != categories(redis, name)}
+    # Redis gives these no category as a whole, and gives one to each of their subcommands.
+    assert len(names) > 100 and different <= {b"client", b"function", b"memory"}
