@@ -43,9 +43,12 @@ static size_t list_items(const struct memtable *memtable, enum table table, uint
 {
     size_t count = 0;
     for (uint32_t offset = start; offset < end;) {
-        struct effect effect = effect_read(memtable_at(memtable, offset)->effect);
+        const struct entry *entry = memtable_at(memtable, offset);
+        struct effect effect = effect_read(entry->effect);
         int64_t expires = effect_expires(&effect);
-        if (table != TABLE_EXPIRY) {
+        if (entry_version(memtable, entry) == VERSION_ROLLED_BACK) {
+            /* No reader will ever want it. */
+        } else if (table != TABLE_EXPIRY) {
             if (table == TABLE_D ? effect.kind != EFFECT_CLEAR : effect_changes_members(&effect))
                 items[count++].item = offset;
         } else if (expires != effect.old_expires) {
@@ -87,35 +90,38 @@ static struct ordering *sort_entries(const struct memtable *memtable, enum table
     return ordering;
 }
 
-static bool is_below(const struct memtable *memtable, enum table table, uint32_t item,
-                     struct store_bytes key)
+/* The first item from `first` on whose key, compared with `key`, gives at least `order`. */
+static uint32_t search(const struct memtable *memtable, enum table table,
+                       const struct ordering *ordering, uint32_t first, struct store_bytes key,
+                       int order)
 {
+    /* From anywhere but the start the place is likely to be near, so it gallops before it halves.
+     */
     char scratch[RECORD_EXPIRY_KEY_SIZE];
-    return bytes_compare(item_key(memtable, table, item, scratch), key) < 0;
+    uint32_t low = first, high = ordering->count;
+    for (uint64_t step = first > 0 ? 1 : high; low < high; step = MIN(2 * step, high)) {
+        uint32_t at = low + (uint32_t)MIN(step - 1, (high - low) / 2);
+        if (bytes_compare(item_key(memtable, table, ordering->items[at], scratch), key) < order)
+            low = at + 1;
+        else
+            high = at;
+    }
+    return low;
 }
 
 uint32_t index_seek(const struct memtable *memtable, enum table table,
                     const struct ordering *ordering, uint32_t first, struct store_bytes key)
 {
-    /* From the middle of a merge the place is near, so it gallops before it halves. */
-    uint32_t low = first, high = ordering->count;
-    for (uint32_t step = 1; first > 0 && step < high - low; step *= 2) {
-        if (is_below(memtable, table, ordering->items[low + step - 1], key))
-            low += step;
-        else
-            high = low + step - 1;
-    }
-    while (low < high) {
-        uint32_t middle = low + (high - low) / 2;
-        if (is_below(memtable, table, ordering->items[middle], key))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return search(memtable, table, ordering, first, key, 0);
 }
 
-/* Replaces *into, which may be NULL, by a merge of the two. */
+uint32_t index_seek_past(const struct memtable *memtable, enum table table,
+                         const struct ordering *ordering, uint32_t first, struct store_bytes key)
+{
+    return search(memtable, table, ordering, first, key, 1);
+}
+
+/* Replaces *into, which may be NULL, by a merge with `added`, whose entries are all newer. */
 static bool absorb(const struct memtable *memtable, enum table table, struct ordering **into,
                    struct ordering *added)
 {
@@ -131,8 +137,8 @@ static bool absorb(const struct memtable *memtable, enum table table, struct ord
     uint32_t *out = merged->items, taken = 0;
     for (uint32_t i = 0; i < added->count; i++) {
         char scratch[RECORD_EXPIRY_KEY_SIZE];
-        uint32_t end = index_seek(memtable, table, old, taken,
-                                  item_key(memtable, table, added->items[i], scratch));
+        uint32_t end = index_seek_past(memtable, table, old, taken,
+                                       item_key(memtable, table, added->items[i], scratch));
         out = mempcpy(out, old->items + taken, (end - taken) * sizeof *out);
         *out++ = added->items[i];
         taken = end;

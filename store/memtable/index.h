@@ -3,7 +3,8 @@
  *
  * An item is an entry's change to one key of the table. Every put or delete is one for D; one that
  * adds or removes a record is one for R; one that changes an expiry time is one for the old time,
- * and one for the new. Rolled-back and overwritten entries are listed too. */
+ * and one for the new. Overwritten entries are listed too, and so are those that were rolled back
+ * after they were sorted. The items of one key stand oldest first. */
 #ifndef STORE_MEMTABLE_INDEX_H
 #define STORE_MEMTABLE_INDEX_H
 
@@ -40,5 +41,9 @@ enum store_status index_hold(struct memtable *memtable, enum table table, bool n
 /* The number of the first item from `first` on whose key is not below `key`. */
 uint32_t index_seek(const struct memtable *memtable, enum table table,
                     const struct ordering *ordering, uint32_t first, struct store_bytes key);
+
+/* The same for the first whose key is above it. */
+uint32_t index_seek_past(const struct memtable *memtable, enum table table,
+                         const struct ordering *ordering, uint32_t first, struct store_bytes key);
 
 #endif

@@ -37,7 +37,7 @@ struct memtable *memtable_create(size_t capacity, uint64_t serial, uint64_t firs
         .last_version = first_version,
     };
 
-    /* A mapping of its own, so that the system gets the RAM back the moment that it is merged. */
+    /* A mapping of its own, so that the system gets the RAM back the moment that it is flushed. */
     char *block = mmap(NULL, heads_size(memtable) + capacity, PROT_READ | PROT_WRITE,
                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (block == MAP_FAILED) {
@@ -108,6 +108,42 @@ static uint32_t next_of(const struct entry *entry)
     return atomic_load_explicit(&entry->next, memory_order_acquire);
 }
 
+static uint32_t older_than(const struct memtable *memtable, uint32_t offset)
+{
+    uint32_t distance = peek(&memtable_at(memtable, offset)->older);
+    return distance ? offset - distance : 0;
+}
+
+/* An entry's height in its skip list is a hash of its offset, so it needs no room. */
+static uint32_t height_of(uint32_t offset)
+{
+    uint64_t mixed = offset * UINT64_C(0x9e3779b97f4a7c15);
+    return (uint32_t)((mixed ^ mixed >> 32) * UINT64_C(0x9e3779b97f4a7c15) >> 32);
+}
+
+/* Puts the entry at `offset` at the front of the list that begins at `older`, which may be 0. */
+static void prepend(struct memtable *memtable, uint32_t offset, uint32_t older)
+{
+    struct entry *entry = memtable_at(memtable, offset);
+    older = memtable_before(memtable, older, offset);
+    atomic_init(&entry->older, older ? offset - older : 0);
+    while (older && height_of(older) <= height_of(offset))
+        older = memtable_at(memtable, older)->skip;
+    entry->skip = older;
+}
+
+void entry_roll_back(struct entry *entry)
+{
+    uint32_t distance = peek(&entry->older);
+    const struct entry *older = (const void *)((const char *)entry - distance);
+    if (distance && peek(&older->version) == UINT32_MAX) {
+        uint32_t further = peek(&older->older);
+        atomic_store_explicit(&entry->older, further ? distance + further : 0,
+                              memory_order_relaxed);
+    }
+    atomic_store_explicit(&entry->version, UINT32_MAX, memory_order_relaxed);
+}
+
 /* The new entry takes the place of its id's last. A reader that stands on that one goes on. */
 static void chain(struct memtable *memtable, struct entry *entry, uint32_t offset)
 {
@@ -119,7 +155,7 @@ static void chain(struct memtable *memtable, struct entry *entry, uint32_t offse
          older = next_of(before))
         before = memtable_at(memtable, older);
 
-    entry->older = older;
+    prepend(memtable, offset, older);
     atomic_init(&entry->next, older ? next_of(memtable_at(memtable, older)) : (uint32_t)word);
     if (older && before)
         atomic_store_explicit(&before->next, offset, memory_order_release);
@@ -135,7 +171,7 @@ void memtable_link(struct memtable *memtable, broom_id id, uint64_t version)
     entry->id = id;
     atomic_init(&entry->version, (uint32_t)(version - memtable->first_version));
     if (effect.kind == EFFECT_CLEAR) {
-        entry->older = peek(&memtable->last_clear);
+        prepend(memtable, offset, peek(&memtable->last_clear));
         atomic_store_explicit(&memtable->last_clear, offset, memory_order_release);
     } else {
         chain(memtable, entry, offset);
@@ -153,11 +189,40 @@ void memtable_link(struct memtable *memtable, broom_id id, uint64_t version)
     atomic_store_explicit(&memtable->end, offset + (uint32_t)size, memory_order_release);
 }
 
-static uint32_t as_of(const struct memtable *memtable, uint32_t offset, uint64_t version)
+static bool is_too_new(const struct memtable *memtable, uint32_t offset, uint32_t end,
+                       uint64_t version)
 {
-    while (offset && entry_version(memtable, memtable_at(memtable, offset)) > version)
-        offset = memtable_at(memtable, offset)->older;
-    return offset;
+    return offset &&
+           (offset >= end || entry_version(memtable, memtable_at(memtable, offset)) > version);
+}
+
+/* Two neighbors in a list. Either may be 0. */
+struct boundary {
+    uint32_t newer, older;
+};
+
+/* Goes down a list to the first entry that lies before `end` and is not after `version`. */
+static struct boundary descend(const struct memtable *memtable, uint32_t offset, uint32_t end,
+                               uint64_t version)
+{
+    struct boundary at = {0, offset};
+    while (is_too_new(memtable, at.older, end, version)) {
+        const struct entry *entry = memtable_at(memtable, at.older);
+        bool skips = entry_version(memtable, entry) != VERSION_ROLLED_BACK &&
+                     is_too_new(memtable, entry->skip, end, version);
+        at = (struct boundary){at.older, skips ? entry->skip : older_than(memtable, at.older)};
+    }
+    return at;
+}
+
+uint32_t memtable_as_of(const struct memtable *memtable, uint32_t offset, uint64_t version)
+{
+    return descend(memtable, offset, UINT32_MAX, version).older;
+}
+
+uint32_t memtable_first_after(const struct memtable *memtable, uint32_t offset, uint64_t version)
+{
+    return descend(memtable, offset, UINT32_MAX, version).newer;
 }
 
 uint32_t memtable_find(const struct memtable *memtable, broom_id id, uint64_t version)
@@ -168,20 +233,18 @@ uint32_t memtable_find(const struct memtable *memtable, broom_id id, uint64_t ve
     uint32_t offset = (word & mark) == mark ? (uint32_t)word : 0;
     while (offset && !record_id_equal(memtable_at(memtable, offset)->id, id))
         offset = next_of(memtable_at(memtable, offset));
-    return as_of(memtable, offset, version);
+    return offset ? memtable_as_of(memtable, offset, version) : 0;
 }
 
 uint32_t memtable_find_clear(const struct memtable *memtable, uint64_t version)
 {
-    return as_of(memtable, atomic_load_explicit(&memtable->last_clear, memory_order_acquire),
-                 version);
+    return memtable_as_of(
+        memtable, atomic_load_explicit(&memtable->last_clear, memory_order_acquire), version);
 }
 
 uint32_t memtable_before(const struct memtable *memtable, uint32_t offset, uint32_t end)
 {
-    while (offset >= end)
-        offset = memtable_at(memtable, offset)->older;
-    return as_of(memtable, offset, VERSION_ROLLED_BACK - 1);
+    return descend(memtable, offset, end, VERSION_ROLLED_BACK - 1).older;
 }
 
 static bool visit_by_entries(const struct memtable *memtable, const struct memtable_range *range)

@@ -6,8 +6,14 @@
  *
  * 1. An entry never moves, and its memory is never used again.
  * 2. Versions ascend with offsets. A version's entries are all linked before it becomes visible.
- * 3. A failed command's entries are made rolled back, before their version becomes visible.
- * 4. So a reader that heeds only the entries up to a visible version sees nothing change. */
+ * 3. A failed command's entries are rolled back, oldest first, before their version becomes visible
+ *    and before another entry is added.
+ * 4. So a reader that heeds only the entries up to a visible version sees nothing change.
+ * 5. The entries of one id form a list from new to old, and so do the clears. Once a rollback has
+ *    ended, `older` never leads to a rolled-back entry, so a failed command costs later ones
+ * nothing.
+ * 6. `skip` leads further down the same list, as in a skip list, so the steps to an old version of
+ * a hot key grow only with the logarithm of its writes, squared. */
 #ifndef STORE_MEMTABLE_MEMTABLE_H
 #define STORE_MEMTABLE_MEMTABLE_H
 
@@ -24,7 +30,8 @@
 struct entry {
     broom_id id;
     _Atomic uint32_t next;    /* the newest entry of another id in this chain */
-    uint32_t older;           /* the entry before with this id, or the clear before */
+    _Atomic uint32_t older;   /* how many bytes back the next in its list lies, or 0 */
+    uint32_t skip;            /* the offset of the next in its list with a greater height, or 0 */
     _Atomic uint32_t version; /* less the memtable's first */
     char effect[];
 };
@@ -101,10 +108,7 @@ static inline uint64_t entry_version(const struct memtable *memtable, const stru
     return age == UINT32_MAX ? VERSION_ROLLED_BACK : memtable->first_version + age;
 }
 
-static inline void entry_roll_back(struct entry *entry)
-{
-    atomic_store_explicit(&entry->version, UINT32_MAX, memory_order_relaxed);
-}
+void entry_roll_back(struct entry *entry);
 
 static inline void memtable_prefetch(const struct memtable *memtable, broom_id id)
 {
@@ -120,6 +124,12 @@ void memtable_link(struct memtable *memtable, broom_id id, uint64_t version);
 /* The offset of the newest entry with this id, or of the newest clear, up to `version`; or 0. */
 uint32_t memtable_find(const struct memtable *memtable, broom_id id, uint64_t version);
 uint32_t memtable_find_clear(const struct memtable *memtable, uint64_t version);
+
+/* Goes back from an entry, which may be 0, to the newest up to `version`; or gives 0. */
+uint32_t memtable_as_of(const struct memtable *memtable, uint32_t offset, uint64_t version);
+
+/* Goes back from an entry, which may be 0, to the oldest that came after `version`; or gives 0. */
+uint32_t memtable_first_after(const struct memtable *memtable, uint32_t offset, uint64_t version);
 
 /* Goes back from an entry, which may be 0, to the first that lies before `end` and is not rolled
  * back. */

@@ -58,17 +58,6 @@ bool memtables_cleared_before(const struct memtables *memtables, uint64_t place)
     return false;
 }
 
-/* The oldest entry in a chain of one id's, or of clears, that came after `version`; or 0. */
-static uint32_t first_after(const struct memtable *memtable, uint32_t offset, uint64_t version)
-{
-    uint32_t first = 0;
-    while (offset && entry_version(memtable, memtable_at(memtable, offset)) > version) {
-        first = offset;
-        offset = memtable_before(memtable, offset, offset);
-    }
-    return first;
-}
-
 enum past memtables_look_back(const struct memtables *memtables, broom_id id, uint64_t version,
                               uint64_t limit)
 {
@@ -78,8 +67,10 @@ enum past memtables_look_back(const struct memtables *memtables, broom_id id, ui
         const struct memtable *memtable = memtables->items[i];
         if (memtable_last_version(memtable) <= version)
             continue;
-        uint32_t offset = first_after(memtable, memtable_find(memtable, id, limit), version);
-        uint32_t clear = first_after(memtable, memtable_find_clear(memtable, limit), version);
+        uint32_t offset =
+            memtable_first_after(memtable, memtable_find(memtable, id, limit), version);
+        uint32_t clear =
+            memtable_first_after(memtable, memtable_find_clear(memtable, limit), version);
         if (clear && (!offset || clear < offset))
             return PAST_UNKNOWN;
         if (offset)

@@ -60,20 +60,45 @@ struct winner {
     const struct memtable *memtable;
 };
 
-/* Passes a source's items that have this key. */
+/* Of the items in [first, end), which have one key, the newest that a version sees; or 0. */
+static uint32_t newest_item(const struct memtable *memtable, const uint32_t *first,
+                            const uint32_t *end, uint64_t version)
+{
+    while (first < end) {
+        uint32_t offset = item_offset(end[-1]), seen = memtable_as_of(memtable, offset, version);
+        if (seen == offset)
+            return end[-1];
+
+        /* The entry that the version sees need not be an item of this table or of this ordering. */
+        for (const uint32_t *low = first; low < end;) {
+            const uint32_t *middle = low + (end - low) / 2;
+            if (item_offset(*middle) <= seen)
+                low = middle + 1;
+            else
+                end = middle;
+        }
+    }
+    return 0;
+}
+
+/* Passes a source's items that have this key. A hot key has many, so it searches for their end. */
 static void pass(const struct overlay *overlay, struct overlay_source *source,
                  struct store_bytes key, struct winner *winner)
 {
     const struct memtable *memtable = source->memtable;
-    do {
-        uint32_t item = source->ordering->items[source->at], offset = item_offset(item);
-        uint64_t place = place_of(memtable->serial, item);
-        if (place > winner->place && offset > source->clear &&
-            entry_version(memtable, memtable_at(memtable, offset)) <= overlay->version)
-            *winner = (struct winner){place, memtable};
-        source->passed++;
-        stand_at(source, overlay->table, source->at + 1);
-    } while (source->key.data && bytes_compare(source->key, key) == 0);
+    const struct ordering *ordering = source->ordering;
+    uint32_t first = source->at;
+    stand_at(source, overlay->table, first + 1);
+    if (source->key.data && bytes_equal(source->key, key))
+        stand_at(source, overlay->table,
+                 index_seek_past(memtable, overlay->table, ordering, first + 2, key));
+    source->passed += source->at - first;
+
+    uint32_t item = newest_item(memtable, ordering->items + first, ordering->items + source->at,
+                                overlay->version);
+    uint64_t place = place_of(memtable->serial, item);
+    if (item_offset(item) > source->clear && place > winner->place)
+        *winner = (struct winner){place, memtable};
 }
 
 bool overlay_next(struct overlay *overlay, struct change *change)

@@ -69,6 +69,7 @@ static void check_ordering(struct fixture *fixture, enum table table,
         struct store_bytes key = item_key(fixture->memtable, table, item, scratch[i % 2]);
         assert_true(bytes_compare(previous, key) <= 0);
         first_equal = bytes_equal(previous, key) ? first_equal : i;
+        assert_true(first_equal == i || ordering->items[i - 1] < item);
         uint32_t from = draw(fixture, 2) * draw(fixture, ordering->count + 1);
         assert_int_equal(index_seek(fixture->memtable, table, ordering, from, key),
                          from > first_equal ? from : first_equal);
@@ -107,7 +108,7 @@ static void every_change_is_listed_once_and_in_order_however_often_it_is_asked_f
     memtable_destroy(fixture.memtable);
 }
 
-static void a_hasty_caller_sorts_a_little_and_no_more(void **state)
+static void a_nonblocking_caller_sorts_a_little_and_no_more(void **state)
 {
     (void)state;
     struct fixture fixture = {.memtable = memtable_create(CAPACITY, 0, 1), .seed = 2};
@@ -129,7 +130,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_change_is_listed_once_and_in_order_however_often_it_is_asked_for),
-        cmocka_unit_test(a_hasty_caller_sorts_a_little_and_no_more),
+        cmocka_unit_test(a_nonblocking_caller_sorts_a_little_and_no_more),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
