@@ -1,6 +1,7 @@
 #include "protocol/canonical.h"
 
 #include <arpa/inet.h>
+#include <idn2.h>
 #include <limits.h>
 
 enum {
@@ -17,6 +18,28 @@ struct slice canonical_domain(struct slice name, char *text)
         text[i] = (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
     }
     return (struct slice){text, size};
+}
+
+struct slice canonical_punycode(struct slice name, char text[CANONICAL_PUNYCODE_SIZE])
+{
+    char terminated[4 * CANONICAL_PUNYCODE_SIZE]; /* a character has up to four bytes */
+    struct slice result = {text, 0};
+    size_t ascii = 0;
+    while (ascii < name.size && (unsigned char)name.data[ascii] < 0x80)
+        ascii++;
+    if (ascii == name.size || name.size >= sizeof terminated || memchr(name.data, '\0', name.size))
+        return result;
+    *(char *)mempcpy(terminated, name.data, name.size) = '\0';
+
+    /* IDNA 2008 forbids symbols such as emoji, which the older rules allow and registries sold. */
+    char *encoded = NULL;
+    int status = idn2_to_ascii_8z(terminated, &encoded, IDN2_NONTRANSITIONAL);
+    if (status == IDN2_DISALLOWED)
+        status = idn2_to_ascii_8z(terminated, &encoded, IDN2_TRANSITIONAL);
+    if (status == IDN2_OK && strlen(encoded) < CANONICAL_PUNYCODE_SIZE)
+        result = canonical_domain(slice_of(encoded), text);
+    idn2_free(encoded);
+    return result;
 }
 
 static bool parse_address(struct network *network, struct slice text)
@@ -91,6 +114,34 @@ bool network_unmap(struct network *network)
                            .prefix = network->prefix - (IPV6_WIDTH - IPV4_WIDTH)};
     memcpy(ipv4.bytes, network->bytes + sizeof mapped, IPV4_WIDTH / CHAR_BIT);
     *network = ipv4;
+    return true;
+}
+
+static struct network last_address(struct network network)
+{
+    for (; network.prefix < network.width; network.prefix++)
+        network.bytes[network.prefix / CHAR_BIT] |=
+            (unsigned char)(0x80 >> network.prefix % CHAR_BIT);
+    return network;
+}
+
+bool network_split_range(struct network *first, const struct network *last, struct network *taken)
+{
+    struct network end = *taken = *first;
+    while (taken->prefix > 0 && !bit_is_set(taken, taken->prefix - 1)) {
+        struct network wider = *taken;
+        wider.prefix--;
+        struct network wider_end = last_address(wider);
+        if (memcmp(wider_end.bytes, last->bytes, sizeof last->bytes) > 0)
+            break;
+        *taken = wider;
+        end = wider_end;
+    }
+    if (memcmp(end.bytes, last->bytes, sizeof last->bytes) >= 0)
+        return false;
+    for (size_t i = end.width / CHAR_BIT; i > 0 && ++end.bytes[i - 1] == 0;)
+        i--;
+    *first = end;
     return true;
 }
 
