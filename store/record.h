@@ -6,9 +6,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "store/prefixes.h"
+
 #define STORE_KEY_MAX 65535 /* of a key or a member */
 #define STORE_VALUE_MAX ((size_t)1 << 30)
 #define STORE_NO_EXPIRY 0
+#define STORE_DATABASES_MAX 1024
 
 #define STORE_NAME_MAX 511   /* of a record's name in D */
 #define STORE_PREFIX_MAX 479 /* a longer prefix makes a search no narrower */
@@ -20,10 +23,11 @@ struct store_bytes {
 
 enum store_type {
     STORE_STRING,
-    STORE_SET,    /* a collection's header */
-    STORE_HASH,   /* likewise */
-    STORE_MEMBER, /* of a set, with an empty value, or a field of a hash */
-    STORE_ORPHAN, /* says that a deleted collection still has members to be removed */
+    STORE_SET,            /* a collection's header */
+    STORE_HASH,           /* likewise */
+    STORE_MEMBER,         /* of a set, with an empty value, or a field of a hash */
+    STORE_ORPHAN,         /* says that a deleted collection still has members to be removed */
+    STORE_DATABASE_TABLE, /* see store/base/databases.h */
 };
 
 struct store_record {
@@ -31,8 +35,11 @@ struct store_record {
     struct store_bytes value;
     int64_t expires; /* Unix time in milliseconds, or STORE_NO_EXPIRY */
     enum store_type type;
+    unsigned database;   /* of a key */
+    uint64_t generation; /* of that database when the key was written: FLUSHDB begins a new one */
     uint64_t collection; /* its number, which is never 0 and never used again; 0 in a string */
     uint64_t count;      /* in a header: how many members it has */
+    struct prefixes prefixes; /* in a header */
 };
 
 static inline bool record_expired(const struct store_record *record, int64_t now)

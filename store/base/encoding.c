@@ -22,6 +22,14 @@ enum {
     TYPE_SHIFT = 4,
 };
 
+/* The byte that follows a header's count, unless its prefixes are unknown. */
+enum {
+    HAS_EXCEPTIONS = 1 << 0,
+    HAS_IPV4 = 1 << 1,
+    HAS_IPV6 = 1 << 2,
+    HEADER_FLAGS_MAX = (1 << 3) - 1,
+};
+
 void secret_derive(struct secret *secret)
 {
     static const unsigned char purpose[] = "members";
@@ -30,10 +38,12 @@ void secret_derive(struct secret *secret)
 }
 
 /* LMDB has no empty key. It is named by one NUL, so keys that begin with NUL get one more. That
- * leaves the other names that begin with NUL for members and orphans. */
+ * leaves the other names that begin with NUL for all other records. */
 static size_t stem_size(const struct store_record *record)
 {
-    if (!record_is_key(record))
+    if (record->type == STORE_DATABASE_TABLE)
+        return NAME_OF_DATABASE_TABLE.size;
+    if (!record_is_key(record) || record_keyspace(record) != 0)
         return MEMBER_STEM_SIZE;
     return record->key.size == 0 || record->key.data[0] == '\0';
 }
@@ -43,15 +53,28 @@ static bool shortened(const struct store_record *record)
     return stem_size(record) + record->key.size >= STORE_NAME_MAX;
 }
 
+static struct store_bytes stem_start(enum store_type type)
+{
+    switch (type) {
+    case STORE_MEMBER:
+        return NAMES_OF_MEMBERS;
+    case STORE_ORPHAN:
+        return NAMES_OF_ORPHANS;
+    case STORE_DATABASE_TABLE:
+        return NAME_OF_DATABASE_TABLE;
+    default:
+        return NAMES_OF_KEYSPACES;
+    }
+}
+
 /* Writes the stem and the key, up to `limit` bytes. */
 static struct store_bytes spell(const struct store_record *record, size_t limit, char *out)
 {
     size_t stem = stem_size(record), size = MIN(stem + record->key.size, limit);
     out[0] = '\0';
-    if (!record_is_key(record))
-        bytes_store(
-            bytes_copy(out, record->type == STORE_MEMBER ? NAMES_OF_MEMBERS : NAMES_OF_ORPHANS),
-            NUMBER_SIZE, record->collection);
+    if (stem > 1)
+        bytes_store(bytes_copy(out, stem_start(record->type)), NUMBER_SIZE,
+                    record_is_key(record) ? record_keyspace(record) : record->collection);
     bytes_copy(out + stem, (struct store_bytes){record->key.data, size - stem});
     return (struct store_bytes){out, size};
 }
@@ -67,14 +90,20 @@ struct store_bytes record_name(const struct store_record *record, char scratch[S
     return (struct store_bytes){scratch, STORE_NAME_MAX};
 }
 
+struct store_bytes record_name_start(const struct store_record *record,
+                                     char scratch[STORE_NAME_MAX])
+{
+    if (record->key.size == 0 && stem_size(record) == 1) /* all of keyspace 0 */
+        return (struct store_bytes){scratch, 0};
+    return spell(record, STORE_PREFIX_MAX, scratch);
+}
+
 struct store_bytes record_name_prefix(uint64_t collection, struct store_bytes prefix,
                                       char scratch[STORE_NAME_MAX])
 {
     struct store_record record = {
         .key = prefix, .type = collection ? STORE_MEMBER : STORE_STRING, .collection = collection};
-    if (!collection && prefix.size == 0)
-        return (struct store_bytes){"", 0};
-    return spell(&record, STORE_PREFIX_MAX, scratch);
+    return record_name_start(&record, scratch);
 }
 
 static broom_id hash(const unsigned char secret[SECRET_SIZE], struct store_bytes text)
@@ -88,8 +117,9 @@ static broom_id hash(const unsigned char secret[SECRET_SIZE], struct store_bytes
 broom_id record_id(const struct secret *secret, const struct store_record *record)
 {
     char scratch[STORE_NAME_MAX];
-    return record_is_key(record) ? hash(secret->keys, record->key)
-                                 : hash(secret->members, record_name(record, scratch));
+    return record_is_key(record) && record_keyspace(record) == 0
+               ? hash(secret->keys, record->key)
+               : hash(secret->members, record_name(record, scratch));
 }
 
 static unsigned flags_of(const struct store_record *record)
@@ -100,13 +130,68 @@ static unsigned flags_of(const struct store_record *record)
            (unsigned)record->type << TYPE_SHIFT;
 }
 
+static unsigned header_flags(const struct prefixes *prefixes)
+{
+    static const struct prefixes none;
+    return (prefixes->exceptions ? HAS_EXCEPTIONS : 0U) |
+           (memcmp(prefixes->ipv4, none.ipv4, sizeof none.ipv4) != 0 ? HAS_IPV4 : 0U) |
+           (memcmp(prefixes->ipv6, none.ipv6, sizeof none.ipv6) != 0 ? HAS_IPV6 : 0U);
+}
+
+static size_t header_size(const struct prefixes *prefixes)
+{
+    unsigned flags = header_flags(prefixes);
+    if (!prefixes->known)
+        return HEADER_VALUE_SIZE;
+    return HEADER_VALUE_SIZE + 1 + (flags & HAS_IPV4 ? sizeof prefixes->ipv4 : 0) +
+           (flags & HAS_IPV6 ? sizeof prefixes->ipv6 : 0);
+}
+
+static char *encode_header(const struct store_record *header, char *out)
+{
+    const struct prefixes *prefixes = &header->prefixes;
+    unsigned flags = header_flags(prefixes);
+    out =
+        bytes_store(bytes_store(out, NUMBER_SIZE, header->collection), NUMBER_SIZE, header->count);
+    if (!prefixes->known)
+        return out;
+    out = bytes_store(out, 1, flags);
+    if (flags & HAS_IPV4)
+        out = mempcpy(out, prefixes->ipv4, sizeof prefixes->ipv4);
+    return flags & HAS_IPV6 ? mempcpy(out, prefixes->ipv6, sizeof prefixes->ipv6) : out;
+}
+
+static bool take_bits(struct store_bytes *rest, uint8_t *bits, size_t size)
+{
+    struct store_bytes part;
+    if (!bytes_take(rest, size, &part))
+        return false;
+    memcpy(bits, part.data, size);
+    return true;
+}
+
+static bool decode_header(struct store_bytes *rest, struct store_record *header)
+{
+    struct prefixes *prefixes = &header->prefixes;
+    uint64_t flags = 0;
+    if (!bytes_take_number(rest, NUMBER_SIZE, &header->collection) ||
+        !bytes_take_number(rest, NUMBER_SIZE, &header->count))
+        return false;
+    prefixes->known = bytes_take_number(rest, 1, &flags);
+    prefixes->exceptions = flags & HAS_EXCEPTIONS;
+    return flags <= HEADER_FLAGS_MAX &&
+           (!(flags & HAS_IPV4) || take_bits(rest, prefixes->ipv4, sizeof prefixes->ipv4)) &&
+           (!(flags & HAS_IPV6) || take_bits(rest, prefixes->ipv6, sizeof prefixes->ipv6)) &&
+           rest->size == 0;
+}
+
 size_t record_size(const struct store_record *record)
 {
     unsigned flags = flags_of(record);
     return RECORD_SIZE_MIN + (flags & HAS_EXPIRY ? NUMBER_SIZE : 0U) +
            (flags & HAS_KEY ? KEY_LENGTH_SIZE + record->key.size : 0) +
            (flags & HAS_HEAD_CHECKSUM ? CHECKSUM_SIZE : 0U) +
-           (record_is_collection(record) ? HEADER_VALUE_SIZE : record->value.size);
+           (record_is_collection(record) ? header_size(&record->prefixes) : record->value.size);
 }
 
 /* Of a record's bytes from its length up to `end`. */
@@ -127,32 +212,38 @@ void record_encode(const struct store_record *record, struct store_bytes name, c
         at = bytes_copy(bytes_store(at, KEY_LENGTH_SIZE, record->key.size), record->key);
     if (flags & HAS_HEAD_CHECKSUM)
         at = bytes_store(at, CHECKSUM_SIZE, checksum(name, out, at));
-    if (record_is_collection(record))
-        at = bytes_store(bytes_store(at, NUMBER_SIZE, record->collection), NUMBER_SIZE,
-                         record->count);
-    else
-        at = bytes_copy(at, record->value);
+    at = record_is_collection(record) ? encode_header(record, at) : bytes_copy(at, record->value);
     bytes_store(out, CHECKSUM_SIZE, checksum(name, out, at));
 }
 
 void record_set_count(struct store_bytes name, char *stored, uint64_t count)
 {
-    char *end = bytes_store(stored + record_peek_size(stored) - NUMBER_SIZE, NUMBER_SIZE, count);
-    bytes_store(stored, CHECKSUM_SIZE, checksum(name, stored, end));
+    unsigned flags = (unsigned char)stored[RECORD_SIZE_MIN - 1];
+    char *at = stored + RECORD_SIZE_MIN + (flags & HAS_EXPIRY ? NUMBER_SIZE : 0);
+    if (flags & HAS_KEY)
+        at += KEY_LENGTH_SIZE + bytes_load(at, KEY_LENGTH_SIZE);
+    bytes_store(at + NUMBER_SIZE, NUMBER_SIZE, count);
+    bytes_store(stored, CHECKSUM_SIZE, checksum(name, stored, stored + record_peek_size(stored)));
 }
 
 /* Takes from the name what it says of a record whose type is known. */
 static bool decode_name(struct store_bytes name, struct store_record *record)
 {
-    struct store_bytes stem;
+    struct store_bytes stem, start = stem_start(record->type);
+    uint64_t keyspace;
     record->key = name;
-    if (record_is_key(record))
-        return name.data[0] != '\0' ||
-               (!name_is_internal(name) && bytes_take(&record->key, 1, &stem));
-
-    struct store_bytes kind = record->type == STORE_MEMBER ? NAMES_OF_MEMBERS : NAMES_OF_ORPHANS;
-    return bytes_take(&record->key, kind.size, &stem) && bytes_equal(stem, kind) &&
-           bytes_take_number(&record->key, NUMBER_SIZE, &record->collection);
+    if (record_is_key(record) && !name_has_stem(name))
+        return name.data[0] != '\0' || bytes_take(&record->key, 1, &stem);
+    if (!bytes_take(&record->key, start.size, &stem) || !bytes_equal(stem, start))
+        return false;
+    if (record->type == STORE_DATABASE_TABLE)
+        return record->key.size == 0;
+    if (!record_is_key(record))
+        return bytes_take_number(&record->key, NUMBER_SIZE, &record->collection);
+    if (!bytes_take_number(&record->key, NUMBER_SIZE, &keyspace))
+        return false;
+    record_set_keyspace(record, keyspace);
+    return keyspace != 0 && record->database < STORE_DATABASES_MAX;
 }
 
 static bool decode_fields(struct store_bytes *rest, unsigned flags, struct store_record *record)
@@ -174,7 +265,7 @@ bool record_decode(struct store_bytes name, struct store_bytes stored, enum reco
         !bytes_take(&rest, RECORD_SIZE_MIN, &fixed) || record_peek_size(stored.data) != stored.size)
         return false;
     unsigned flags = (unsigned char)fixed.data[RECORD_SIZE_MIN - 1];
-    if (flags & RESERVED || flags >> TYPE_SHIFT > STORE_ORPHAN)
+    if (flags & RESERVED || flags >> TYPE_SHIFT > STORE_DATABASE_TABLE)
         return false;
     *record = (struct store_record){.type = flags >> TYPE_SHIFT};
     if (!decode_name(name, record) || !decode_fields(&rest, flags, record))
@@ -184,9 +275,7 @@ bool record_decode(struct store_bytes name, struct store_bytes stored, enum reco
     uint64_t head_checksum = 0;
     if (flags & HAS_HEAD_CHECKSUM && !bytes_take_number(&rest, CHECKSUM_SIZE, &head_checksum))
         return false;
-    if (record_is_collection(record) &&
-        !(bytes_take_number(&rest, NUMBER_SIZE, &record->collection) &&
-          bytes_take_number(&rest, NUMBER_SIZE, &record->count) && rest.size == 0))
+    if (record_is_collection(record) && !decode_header(&rest, record))
         return false;
     record->value = rest;
 

@@ -12,16 +12,52 @@ enum {
     RECORD_EXPIRY_KEY_SIZE = 8 + RECORD_ID_SIZE,
     RECORD_SIZE_MIN = 13,
     MEMBER_STEM_SIZE = 10, /* bytes of a member's name that say which collection it is in */
+    GENERATION_BITS = 48,
 };
 
-/* Names that are no key's lie together in D: from the first of these, up to the last. */
+/* Names that are not those of keyspace 0 lie together in D: from the first of these, up to the
+ * last. */
 #define NAMES_OF_MEMBERS ((struct store_bytes){"\0\1", 2})
 #define NAMES_OF_ORPHANS ((struct store_bytes){"\0\2", 2})
+#define NAMES_OF_KEYSPACES ((struct store_bytes){"\0\3", 2})
+#define NAME_OF_DATABASE_TABLE ((struct store_bytes){"\0\4", 2})
 #define NAMES_RESUME ((struct store_bytes){"\1", 1})
 
-static inline bool name_is_internal(struct store_bytes name)
+static inline bool name_has_stem(struct store_bytes name)
 {
     return name.size >= 2 && name.data[0] == '\0' && name.data[1] != '\0';
+}
+
+/* Whether it is no key's. */
+static inline bool name_is_internal(struct store_bytes name)
+{
+    return name_has_stem(name) && !bytes_start_with(name, NAMES_OF_KEYSPACES);
+}
+
+/* A keyspace is one generation of one database, as a number. The keys of keyspace 0 are named by
+ * themselves, and those of any other begin with its number. */
+static inline uint64_t keyspace_of(unsigned database, uint64_t generation)
+{
+    return (uint64_t)database << GENERATION_BITS | generation;
+}
+
+static inline uint64_t record_keyspace(const struct store_record *record)
+{
+    return keyspace_of(record->database, record->generation);
+}
+
+static inline void record_set_keyspace(struct store_record *record, uint64_t keyspace)
+{
+    record->database = (unsigned)(keyspace >> GENERATION_BITS);
+    record->generation = keyspace & ((UINT64_C(1) << GENERATION_BITS) - 1);
+}
+
+/* Of a key's name. */
+static inline uint64_t name_keyspace(struct store_bytes name)
+{
+    return name.size >= MEMBER_STEM_SIZE && bytes_start_with(name, NAMES_OF_KEYSPACES)
+               ? bytes_load(name.data + NAMES_OF_KEYSPACES.size, 8)
+               : 0;
 }
 
 struct secret {
@@ -32,15 +68,19 @@ struct secret {
 /* Fills in `members` from `keys`. */
 void secret_derive(struct secret *secret);
 
-/* The next two read only the record's `type`, its `key` and, unless it is a key, its `collection`.
+/* The next two read only the record's `type`, its `key`, and its keyspace if it is a key
+ * or else its `collection`.
  *
  * The name in D is the key itself where possible, and is otherwise built in `scratch`. Names sort
  * as their keys do, except among those that share their first STORE_PREFIX_MAX bytes. */
 struct store_bytes record_name(const struct store_record *record, char scratch[STORE_NAME_MAX]);
 broom_id record_id(const struct secret *secret, const struct store_record *record);
 
-/* What the names begin with of a collection's members, or for 0 the keys, that begin with `prefix`.
- */
+/* What the names begin with of all the records like this one whose keys begin with its key. */
+struct store_bytes record_name_start(const struct store_record *record,
+                                     char scratch[STORE_NAME_MAX]);
+
+/* The same for the members of a collection that begin with `prefix`. */
 struct store_bytes record_name_prefix(uint64_t collection, struct store_bytes prefix,
                                       char scratch[STORE_NAME_MAX]);
 

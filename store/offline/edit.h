@@ -21,6 +21,7 @@ struct edit {
     enum edit_kind kind;
     struct store_bytes key, member, value;
     int64_t expires;
+    unsigned database; /* below STORE_DATABASES_MAX */
 };
 
 static inline bool edit_has_member(enum edit_kind kind)
