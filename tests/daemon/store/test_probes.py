@@ -21,13 +21,13 @@ LONG = "1." + "0" * 20000  # too long to be kept from a read that is made ahead
 
 # What the words of a command's syntax stand for. One in capitals stands for itself.
 KEYS = {"key", "newkey", "source", "destination"}
-MEMBERS = {"member", "field", "item", "name", "address"}
+MEMBERS = {"member", "field", "item", "name", "address", "argument"}
 OTHERS = {
     "value": 1, "increment": 1, "decrement": 1, "start": 0, "end": 0, "offset": 0, "cursor": 0,
     "seconds": 1000, "milliseconds": 10**6, "unix-seconds": 2**32, "unix-milliseconds": 2**42,
-    "rate": 0.01, "capacity": 100, "numkeys": 1, "numfields": 1,
+    "rate": 0.01, "capacity": 100, "numkeys": 1, "numfields": 1, "DOMAIN|IP": "IP",
 }
-CANDIDATES = {"name": 4, "address": 33}  # that a longest match looks up for an address()
+CANDIDATES = {"name": 4, "address": 33, "argument": 33}  # that a match looks up for an address()
 
 
 @dataclasses.dataclass
@@ -43,7 +43,8 @@ class Command:
     def request(self, keys, member):
         keys = iter(keys)
         return [self.name] + [next(keys) if word in KEYS else member if word in MEMBERS
-                              else word if word.isupper() else OTHERS[word] for word in self.words]
+                              else word if word.isupper() and word not in OTHERS else OTHERS[word]
+                              for word in self.words]
 
     def creation(self, key, member, value=1):
         """A request that makes a key of the type that this command works on."""
@@ -100,7 +101,7 @@ def behind_a_write(client, requests):
 
 def assert_well_formed(replies):
     errors = {reply for reply in replies if isinstance(reply, Error)}
-    assert not {error for error in errors if not re.search("no such key|not found|exists", error)}
+    assert not {error for error in errors if not re.search("no such|not found|exists", error)}
 
 
 @pytest.fixture
