@@ -7,15 +7,41 @@ static struct slice after_first_dot(struct slice name)
     return (struct slice){name.data + skipped, name.size - skipped};
 }
 
+static struct slice without_excess_labels(struct slice name)
+{
+    while (name.size > COVERING_DOMAIN_MAX)
+        name = after_first_dot(name);
+    return name;
+}
+
 void covering_of_domain(struct covering *covering, struct slice name)
 {
+    /* A name that is cut here is still too long, so it loses the rest of that label too. */
     size_t cut = name.size > sizeof covering->name ? name.size - sizeof covering->name : 0;
     covering->is_domain = true;
-    covering->whole =
-        canonical_domain((struct slice){name.data + cut, name.size - cut}, covering->name);
-    /* A name that was cut is still too long, so it loses the rest of that label here. */
-    while (covering->whole.size > COVERING_DOMAIN_MAX)
-        covering->whole = after_first_dot(covering->whole);
+    covering->names[0].whole = without_excess_labels(
+        canonical_domain((struct slice){name.data + cut, name.size - cut}, covering->name));
+    covering->names[1].whole = (struct slice){covering->punycode, 0};
+}
+
+static bool is_ascii(struct slice text)
+{
+    unsigned char all = 0;
+    for (size_t i = 0; i < text.size; i++)
+        all |= (unsigned char)text.data[i];
+    return all < 0x80;
+}
+
+void covering_add_punycode(struct covering *covering, struct slice name)
+{
+    if (is_ascii(name))
+        return;
+    /* A label that cannot be converted must not hide the domains above it. */
+    struct slice encoded = canonical_punycode(name, covering->punycode);
+    for (name = covering->names[0].whole; encoded.size == 0 && name.size > 0;
+         name = after_first_dot(name))
+        encoded = canonical_punycode(name, covering->punycode);
+    covering->names[1].whole = without_excess_labels(encoded);
 }
 
 bool covering_of_network(struct covering *covering, struct slice text)
@@ -24,11 +50,19 @@ bool covering_of_network(struct covering *covering, struct slice text)
     return network_parse(&covering->given, text);
 }
 
+static void rewind_name(struct covering_name *name)
+{
+    name->suffix = name->whole;
+    name->labels = 0;
+    for (struct slice rest = name->whole; rest.size > 0; rest = after_first_dot(rest))
+        name->labels++;
+}
+
 void covering_rewind(struct covering *covering)
 {
     if (covering->is_domain) {
-        covering->suffix = covering->whole;
-        covering->labels_dropped = 0;
+        rewind_name(&covering->names[0]);
+        rewind_name(&covering->names[1]);
         return;
     }
     struct network ipv4 = covering->given;
@@ -57,14 +91,31 @@ static struct slice next_network(struct covering_address *address, char text[NET
     return candidate;
 }
 
+static void drop_label(struct covering_name *name)
+{
+    name->suffix = after_first_dot(name->suffix);
+    name->labels--;
+}
+
+/* Takes from the spelling that has more labels left. What the two share is given once. */
+static bool next_domain(struct covering_name names[2], struct candidate *candidate)
+{
+    struct covering_name *name = &names[names[1].labels >= names[0].labels];
+    if (name->labels == 0)
+        return false;
+    candidate->text = name->suffix;
+    candidate->breadth = COVERING_DOMAIN_MAX - name->labels;
+    if (name != &names[0] && names[0].suffix.size == name->suffix.size &&
+        memcmp(names[0].suffix.data, name->suffix.data, name->suffix.size) == 0)
+        drop_label(&names[0]);
+    drop_label(name);
+    return true;
+}
+
 bool covering_next(struct covering *covering, struct candidate *candidate)
 {
-    if (covering->is_domain) {
-        candidate->text = covering->suffix;
-        candidate->breadth = covering->labels_dropped++;
-        covering->suffix = after_first_dot(covering->suffix);
-        return candidate->text.size > 0;
-    }
+    if (covering->is_domain)
+        return next_domain(covering->names, candidate);
     struct covering_address *address = &covering->addresses[covering->turn++ % 2];
     if (address->done)
         address = &covering->addresses[1]; /* which is the last to end */

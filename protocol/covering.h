@@ -12,10 +12,14 @@
 struct covering {
     bool is_domain;
 
-    struct slice whole;  /* the first candidate */
-    struct slice suffix; /* the next one, or empty */
-    unsigned labels_dropped;
+    /* An international name has a second spelling, in Punycode. */
+    struct covering_name {
+        struct slice whole;  /* the first candidate */
+        struct slice suffix; /* the next one, or empty */
+        unsigned labels;     /* of `suffix` */
+    } names[2];
     char name[COVERING_DOMAIN_MAX + 2]; /* with a dot at each end */
+    char punycode[CANONICAL_PUNYCODE_SIZE];
 
     /* An IPv4-mapped address is two, which take turns. */
     struct network given;
@@ -35,6 +39,9 @@ struct candidate {
 
 /* The name, and what follows each of its dots. Any bytes will do. */
 void covering_of_domain(struct covering *covering, struct slice name);
+
+/* After that, adds the same in Punycode, for as much of the name's end as has such a spelling. */
+void covering_add_punycode(struct covering *covering, struct slice name);
 
 /* The address or network, and each wider network. Returns false if `text` is neither. */
 bool covering_of_network(struct covering *covering, struct slice text);

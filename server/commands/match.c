@@ -15,6 +15,7 @@ static bool read_argument(struct call *call, bool is_domain, struct covering *co
     struct slice argument = call->argv[ARGUMENT];
     if (is_domain) {
         covering_of_domain(covering, argument);
+        covering_add_punycode(covering, argument);
     } else if (!covering_of_network(covering, argument)) {
         reply_error(call->reply, "ERR '%.*s' is not an IPv4 or IPv6 address", QUOTED(argument));
         return false;

@@ -21,6 +21,12 @@ static void check_domain(struct slice name)
         REQUIRE(fuzz_equal(candidate.text, (struct slice){whole.data + at, whole.size - at}));
     }
     REQUIRE(!covering_next(&covering, &candidate));
+
+    covering_add_punycode(&covering, name);
+    covering_rewind(&covering);
+    for (unsigned breadth = 0; covering_next(&covering, &candidate); breadth = candidate.breadth)
+        REQUIRE(candidate.breadth >= breadth && candidate.text.size > 0 &&
+                candidate.text.size <= COVERING_DOMAIN_MAX);
     free(lowered);
 }
 

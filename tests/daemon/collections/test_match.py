@@ -158,3 +158,19 @@ def test_all_names_what_is_wrong(client):
     request = "MATCH.ALL IP 192.0.2.1 2 a except EXCEPT c d".split()
     assert client("COMMAND", "GETKEYS", *request) == [b"a", b"except", b"c", b"d"]
     assert "movablekeys" in str(client("COMMAND", "INFO", "match.all"))
+
+
+def test_an_international_name_is_found_in_either_spelling(client):
+    books = "xn--bcher-kva.example"
+    client("SADD", "bad", books, "alt.bücher.example", "!ok.bücher.example", "müll.example",
+           "!xn--mll-hoa.example", "straße.example")
+    for name, expected in {
+        "bücher.example": books, "a.BÜCHER.example.": books, "a。bücher。example": books,
+        "x.alt.bücher.example": "alt.bücher.example", "ok.bücher.example": None,
+        "müll.example": None, "www.straße.example": "straße.example",
+        b"\xff." + "bücher.example".encode(): books, "ü" * 300 + ".bücher.example": books,
+    }.items():
+        assert client("MATCH.DOMAIN", "bad", name) == (expected and expected.encode()), name
+    client("CONFIG", "RESETSTAT")
+    assert client("MATCH.DOMAIN", "bad", "a.über.b.example") is None
+    assert client.stat("lookups") == 6
