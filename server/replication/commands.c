@@ -3,7 +3,7 @@
 
 #include "server/commands/call.h"
 #include "server/commands/family.h"
-#include "server/replication/introduction.h"
+#include "server/replication/handshake.h"
 #include "server/replication/replication.h"
 #include "server/replication/report.h"
 #include "server/replication/sentinel.h"
@@ -42,7 +42,7 @@ static void command_replicaof(struct call *call)
         reply_error(call->reply, "ERR Invalid master port");
     else if (!endpoint_make(&primary, call->argv[1], call->argv[2]))
         reply_error(call->reply, "ERR Invalid master host: expected a name or an address");
-    else if (endpoint_equal(&primary, &role.primary) && node_uplink(node).state >= UPLINK_COPYING)
+    else if (endpoint_equal(&primary, &role.primary) && node_link(node).state >= LINK_COPYING)
         reply_status(call->reply, "OK Already connected to specified master");
     else
         reply_outcome(call, node_follow(node, &primary, by_sentinel, &error), &error);
@@ -64,8 +64,8 @@ static bool last_write_stands(const struct call *call)
 
 static void command_wait(struct call *call)
 {
-    struct roster *roster = &node_of(call)->roster;
-    uint64_t ticket = parking_ticket(&roster->waiting);
+    struct replicas *replicas = &node_of(call)->replicas;
+    uint64_t ticket = parking_ticket(&replicas->waiting);
     int64_t wanted, timeout;
     if (is_replica(call)) {
         reply_error(call->reply, "ERR WAIT cannot be used with replica instances.");
@@ -88,29 +88,29 @@ static void command_wait(struct call *call)
     }
 
     /* A timeout of centuries is as good as none. */
-    int64_t patience = timeout < INT64_MAX / 2 / MILLISECOND ? timeout * MILLISECOND : 0;
-    unsigned count = roster_count_synced(roster, call->client->last_sequence);
-    if (count >= wanted || !session_park(call, &roster->waiting, ticket, patience))
+    int64_t nanoseconds = timeout < INT64_MAX / 2 / MILLISECOND ? timeout * MILLISECOND : 0;
+    unsigned count = replicas_count_synced(replicas, call->client->last_sequence);
+    if (count >= wanted || !session_park(call, &replicas->waiting, ticket, nanoseconds))
         reply_integer(call->reply, count);
 }
 
 struct arrival {
     struct replication *replication;
-    struct introduction introduction;
+    struct handshake handshake;
 };
 
 static void on_handed_over(void *context, struct stream *stream)
 {
     struct arrival *arrival = context;
     if (stream)
-        replication_feed(arrival->replication, stream, &arrival->introduction);
+        replication_feed(arrival->replication, stream, &arrival->handshake);
     free(arrival);
 }
 
 static bool find_host(const struct call *call, struct endpoint *address, struct store_error *error)
 {
     struct endpoint peer;
-    if (strcmp(address->host, INTRODUCTION_ANY_HOST) != 0)
+    if (strcmp(address->host, HANDSHAKE_ANY_HOST) != 0)
         return true;
     if (!endpoint_parse(&peer, slice_of(call->client->address)))
         return store_fail(error, "the replica's address is unknown: set its announce_address");
@@ -121,20 +121,20 @@ static bool find_host(const struct call *call, struct endpoint *address, struct 
 
 static void command_replicate(struct call *call)
 {
-    struct introduction introduction;
+    struct handshake handshake;
     struct store_error error;
-    if (!introduction_read(&introduction, call->argv, call->argc, &error) ||
-        !find_host(call, &introduction.address, &error)) {
+    if (!handshake_read(&handshake, call->argv, call->argc, &error) ||
+        !find_host(call, &handshake.address, &error)) {
         reply_error(call->reply, "ERR %s", error.text);
         return;
     }
-    const char *refusal = roster_refusal(&node_of(call)->roster);
+    const char *refusal = replicas_refusal(&node_of(call)->replicas);
     struct arrival *arrival = refusal ? NULL : malloc(sizeof *arrival);
     if (!arrival) {
         reply_error(call->reply, "ERR %s", refusal ? refusal : "out of memory");
         return;
     }
-    *arrival = (struct arrival){call->services->replication, introduction};
+    *arrival = (struct arrival){call->services->replication, handshake};
     session_hand_over(call, on_handed_over, arrival);
     call_reply_ok(call);
 }

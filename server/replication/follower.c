@@ -5,8 +5,8 @@
 
 #include "server/config/live.h"
 #include "server/monitor/log.h"
-#include "server/replication/intake.h"
-#include "server/replication/introduction.h"
+#include "server/replication/apply.h"
+#include "server/replication/handshake.h"
 #include "server/replication/peer.h"
 #include "server/replication/sentinel.h"
 
@@ -33,7 +33,7 @@ struct follower {
     uint64_t generation;
     const struct endpoint *primary;
     char name[ENDPOINT_TEXT_SIZE];
-    struct uplink uplink;
+    struct primary_link link;
     struct peer peer;
     bool lost_touch;
     int64_t doubt_until;
@@ -85,7 +85,7 @@ static bool await(struct follower *follower, struct store_error *error)
     return is_current(follower) || store_fail(error, "the role has changed");
 }
 
-/* Introductions. */
+/* The handshake. */
 
 static struct endpoint address_to_announce(const struct settings *settings)
 {
@@ -98,7 +98,7 @@ static struct endpoint address_to_announce(const struct settings *settings)
     const char *host = settings->bind;
     for (size_t i = 0; i < sizeof unspecific / sizeof *unspecific; i++)
         if (strcmp(host, unspecific[i]) == 0)
-            host = INTRODUCTION_ANY_HOST;
+            host = HANDSHAKE_ANY_HOST;
     snprintf(address.host, sizeof address.host, "%s", host);
     return address;
 }
@@ -145,14 +145,14 @@ static bool introduce(struct follower *follower, const struct settings *settings
 {
     struct store *store = follower->node->services->store;
     store_barrier(store); /* a primary that has just stepped down may still be committing */
-    struct introduction introduction = {
+    struct handshake handshake = {
         .version = version,
         .id = node_role(follower->node).id,
         .address = address_to_announce(settings),
         .point = store_point(store),
     };
     unsigned replies =
-        introduction_write(&follower->peer.output, &introduction, settings->primary_password);
+        handshake_write(&follower->peer.output, &handshake, settings->primary_password);
     while (replies > 0 && read_reply(follower, error))
         replies--;
     return replies == 0;
@@ -160,12 +160,12 @@ static bool introduce(struct follower *follower, const struct settings *settings
 
 /* One connection. */
 
-static void converse(struct follower *follower, struct intake *intake, struct store_error *error)
+static void converse(struct follower *follower, struct applier *applier, struct store_error *error)
 {
     struct peer *peer = &follower->peer;
     bool asked = false;
     for (bool open = true; open;) {
-        if (follower->node->handing_over && intake->state >= UPLINK_CATCHING_UP && !asked) {
+        if (follower->node->handing_over && applier->state >= LINK_CATCHING_UP && !asked) {
             tell(follower, PACKET_HANDOVER, 0);
             asked = true;
         }
@@ -173,10 +173,10 @@ static void converse(struct follower *follower, struct intake *intake, struct st
         open = peer_receive(peer, BATCH_SIZE, error);
         bool heard = peer->input.size > before;
         if (heard)
-            follower->uplink.heard_at = peer->heard_at;
+            follower->link.heard_at = peer->heard_at;
 
         struct slice input = peer_input(peer);
-        if (!intake_take(intake, &input, error))
+        if (!applier_take(applier, &input, error))
             break;
         peer_keep(peer, input);
         if (open && heard && is_current(follower))
@@ -184,7 +184,7 @@ static void converse(struct follower *follower, struct intake *intake, struct st
         else if (open)
             open = await(follower, error);
     }
-    if (asked && intake->bade_farewell)
+    if (asked && applier->closed)
         log_line(LOG_LEVEL_INFO, "%s has handed over with all its commits", follower->name);
     else if (asked)
         log_line(LOG_LEVEL_WARNING, "%s did not hand over: %s", follower->name, error->text);
@@ -209,49 +209,49 @@ static struct stream *dial(struct follower *follower, const struct settings *set
 }
 
 /* Returns how far it came, and why it ended. */
-static enum uplink_state attempt(struct follower *follower, struct store_error *error)
+static enum link_state attempt(struct follower *follower, struct store_error *error)
 {
     struct settings settings;
     live_copy(follower->node->services->settings, &settings);
     struct stream *stream = dial(follower, &settings, error);
     if (!stream)
-        return UPLINK_DOWN;
+        return LINK_DOWN;
 
-    struct intake intake = {
+    struct applier applier = {
         .node = follower->node,
         .generation = follower->generation,
         .primary = follower->name,
-        .uplink = &follower->uplink,
+        .link = &follower->link,
         .tell = tell,
         .context = follower,
     };
     peer_open(&follower->peer, stream, follower->node->wake);
     if (introduce(follower, &settings, PACKET_VERSION, error) ||
-        (strstr(error->text, INTRODUCTION_WRONG_VERSION) &&
+        (strstr(error->text, HANDSHAKE_WRONG_VERSION) &&
          introduce(follower, &settings, PACKET_VERSION_1_1, error)))
-        converse(follower, &intake, error);
+        converse(follower, &applier, error);
     peer_close(&follower->peer);
-    intake_end(&intake);
-    return intake.state;
+    applier_end(&applier);
+    return applier.state;
 }
 
-static void note_failure(struct follower *follower, enum uplink_state reached,
+static void note_failure(struct follower *follower, enum link_state reached,
                          const struct store_error *error)
 {
-    struct uplink *uplink = &follower->uplink;
+    struct primary_link *link = &follower->link;
     bool expected = !is_current(follower) || follower->node->handing_over;
-    if (!expected && strcmp(error->text, uplink->trouble.text) != 0)
-        log_line(reached == UPLINK_DECLINED ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING,
+    if (!expected && strcmp(error->text, link->trouble.text) != 0)
+        log_line(reached == LINK_DECLINED ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING,
                  "not following %s: %s", follower->name, error->text);
 
     /* Sentinel passes over a replica whose link has long been down. One that has declined has the
      * best data there is, and must remain a candidate. */
-    if (reached == UPLINK_UP || reached == UPLINK_DECLINED)
-        uplink->down_since = clock_monotonic();
-    uplink->state = reached == UPLINK_DECLINED ? UPLINK_DECLINED : UPLINK_DOWN;
-    uplink->trouble = *error;
+    if (reached == LINK_UP || reached == LINK_DECLINED)
+        link->down_since = clock_monotonic();
+    link->state = reached == LINK_DECLINED ? LINK_DECLINED : LINK_DOWN;
+    link->trouble = *error;
     follower->lost_touch = true;
-    node_publish(follower->node, follower->generation, uplink);
+    node_publish(follower->node, follower->generation, link);
 }
 
 void follower_run(struct node *node, const struct endpoint *primary, uint64_t generation)
@@ -260,17 +260,17 @@ void follower_run(struct node *node, const struct endpoint *primary, uint64_t ge
         .node = node,
         .generation = generation,
         .primary = primary,
-        .uplink = node_uplink(node),
+        .link = node_link(node),
     };
     endpoint_print(primary, follower.name);
 
     for (int64_t delay = RETRY_FIRST; is_current(&follower);) {
         if (!node->handing_over) {
             struct store_error error;
-            enum uplink_state reached = attempt(&follower, &error);
+            enum link_state reached = attempt(&follower, &error);
             note_failure(&follower, reached, &error);
-            int64_t longest = reached == UPLINK_COPYING ? RETRY_COPY_LAST : RETRY_LAST;
-            delay = reached == UPLINK_UP ? RETRY_FIRST : MIN(2 * delay, longest);
+            int64_t longest = reached == LINK_COPYING ? RETRY_COPY_LAST : RETRY_LAST;
+            delay = reached == LINK_UP ? RETRY_FIRST : MIN(2 * delay, longest);
         }
         if (is_current(&follower))
             pause_unless_woken(node->wake, delay);

@@ -1,4 +1,4 @@
-/* Following a primary: connecting, connecting again, and handing packets to the intake.
+/* Following a primary: connecting, connecting again, and handing packets to the applier.
  *
  * Doubt. Sentinel promotes one replica, and re-points the others a moment later. If the old primary
  * came back within that moment, they would confirm writes that the new one lacks. So a replica that

@@ -48,10 +48,10 @@ void node_interrupt(struct node *node)
     (void)eventfd_write(node->wake, 1);
 }
 
-static struct uplink new_uplink(void)
+static struct primary_link new_link(void)
 {
     int64_t now = clock_monotonic();
-    return (struct uplink){.heard_at = now, .down_since = now, .lag.level_at = now};
+    return (struct primary_link){.heard_at = now, .down_since = now, .lag.level_at = now};
 }
 
 /* The first interruption makes the follower let go of `change`. The second, in end_order(), stops
@@ -66,10 +66,10 @@ static struct role begin_order(struct node *node)
 static void end_order(struct node *node)
 {
     pthread_mutex_lock(&node->lock);
-    node->uplink = new_uplink();
+    node->link = new_link();
     node->handing_over = false;
     node_interrupt(node);
-    pthread_cond_broadcast(&node->uplink_changed);
+    pthread_cond_broadcast(&node->link_changed);
     pthread_mutex_unlock(&node->lock);
     pthread_mutex_unlock(&node->change);
 }
@@ -98,7 +98,7 @@ bool node_follow(struct node *node, const struct endpoint *primary, bool by_sent
     bool saved = node_save(node, &role, error);
     if (saved) {
         char text[ENDPOINT_TEXT_SIZE];
-        roster_close(&node->roster, "it is a replica itself");
+        replicas_close(&node->replicas, "it is a replica itself");
         log_line(LOG_LEVEL_INFO, "now a replica of %s, by order of %s",
                  endpoint_print(primary, text), by_sentinel ? "a Sentinel" : "a client");
     }
@@ -113,8 +113,8 @@ static void await_handover(struct node *node)
     pthread_mutex_lock(&node->lock);
     node->handing_over = true;
     (void)eventfd_write(node->wake, 1);
-    while (node->uplink.state >= UPLINK_CATCHING_UP && clock_monotonic() < deadline)
-        thread_wait(&node->uplink_changed, &node->lock, deadline - clock_monotonic());
+    while (node->link.state >= LINK_CATCHING_UP && clock_monotonic() < deadline)
+        thread_wait(&node->link_changed, &node->lock, deadline - clock_monotonic());
     pthread_mutex_unlock(&node->lock);
 }
 
@@ -138,7 +138,7 @@ bool node_promote(struct node *node, bool by_sentinel, struct store_error *error
                      by_sentinel ? "a Sentinel" : "a client");
     }
     if (saved)
-        roster_open(&node->roster);
+        replicas_open(&node->replicas);
     end_order(node);
     return saved;
 }
@@ -187,14 +187,14 @@ bool node_init(struct node *node, const struct services *services, const struct 
 {
     *node = (struct node){
         .services = services,
-        .uplink = new_uplink(),
+        .link = new_link(),
         .backlog_size = settings->replica_backlog_size,
     };
     snprintf(node->directory, sizeof node->directory, "%s", settings->data_dir);
     pthread_mutex_init(&node->change, NULL);
     pthread_mutex_init(&node->lock, NULL);
-    pthread_cond_init(&node->uplink_changed, NULL);
-    roster_init(&node->roster, services);
+    pthread_cond_init(&node->link_changed, NULL);
+    replicas_init(&node->replicas, services);
 
     node->wake = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (node->wake < 0)
@@ -205,7 +205,7 @@ bool node_init(struct node *node, const struct services *services, const struct 
     log_role(&node->role);
     node_tune(node, settings);
     if (!role_is_replica(&node->role))
-        roster_open(&node->roster);
+        replicas_open(&node->replicas);
     return true;
 }
 
@@ -213,8 +213,8 @@ void node_destroy(struct node *node)
 {
     if (node->wake >= 0)
         close(node->wake);
-    roster_destroy(&node->roster);
-    pthread_cond_destroy(&node->uplink_changed);
+    replicas_destroy(&node->replicas);
+    pthread_cond_destroy(&node->link_changed);
     pthread_mutex_destroy(&node->lock);
     pthread_mutex_destroy(&node->change);
 }
@@ -226,7 +226,7 @@ void node_tune(struct node *node, const struct settings *settings)
     keep_backlog(node);
     update_health(node);
     pthread_mutex_unlock(&node->lock);
-    roster_tune(&node->roster, settings);
+    replicas_tune(&node->replicas, settings);
 }
 
 struct role node_role(struct node *node)
@@ -237,12 +237,12 @@ struct role node_role(struct node *node)
     return role;
 }
 
-struct uplink node_uplink(struct node *node)
+struct primary_link node_link(struct node *node)
 {
     pthread_mutex_lock(&node->lock);
-    struct uplink uplink = node->uplink;
+    struct primary_link link = node->link;
     pthread_mutex_unlock(&node->lock);
-    return uplink;
+    return link;
 }
 
 bool node_is_eligible(struct node *node)
@@ -274,11 +274,11 @@ void node_release(struct node *node)
     pthread_mutex_unlock(&node->change);
 }
 
-void node_publish(struct node *node, uint64_t generation, const struct uplink *uplink)
+void node_publish(struct node *node, uint64_t generation, const struct primary_link *link)
 {
     pthread_mutex_lock(&node->lock);
     if (node->generation == generation)
-        node->uplink = *uplink;
-    pthread_cond_broadcast(&node->uplink_changed);
+        node->link = *link;
+    pthread_cond_broadcast(&node->link_changed);
     pthread_mutex_unlock(&node->lock);
 }

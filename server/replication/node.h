@@ -4,20 +4,20 @@
 #define SERVER_REPLICATION_NODE_H
 
 #include "server/commands/services.h"
+#include "server/replication/replicas.h"
 #include "server/replication/role.h"
-#include "server/replication/roster.h"
 
 /* A replica's link to its primary. */
-enum uplink_state {
-    UPLINK_DOWN,
-    UPLINK_DECLINED, /* following would lose more than was consented to */
-    UPLINK_COPYING,
-    UPLINK_CATCHING_UP,
-    UPLINK_UP, /* it has had all that the primary held when they met */
+enum link_state {
+    LINK_DOWN,
+    LINK_DECLINED, /* following would lose more than was consented to */
+    LINK_COPYING,
+    LINK_CATCHING_UP,
+    LINK_UP, /* it has had all that the primary held when they met */
 };
 
-struct uplink {
-    enum uplink_state state;
+struct primary_link {
+    enum link_state state;
     int64_t heard_at, down_since; /* clock_monotonic() */
     struct lag lag;
     struct store_error trouble; /* why the last attempt ended; empty once it is up */
@@ -26,7 +26,7 @@ struct uplink {
 struct node {
     const struct services *services;
     char directory[PATH_MAX];
-    struct roster roster;
+    struct replicas replicas;
     _Atomic uint64_t backlog_size;
     int wake; /* an eventfd that the follower waits on */
 
@@ -37,9 +37,9 @@ struct node {
     /* Private. `change` is held while the role is written and while the follower changes the data,
      * so that neither happens under the other. `lock` is never held for long, and comes second. */
     pthread_mutex_t change, lock;
-    pthread_cond_t uplink_changed;
+    pthread_cond_t link_changed;
     struct role role; /* written under both */
-    struct uplink uplink;
+    struct primary_link link;
 };
 
 /* Takes up the saved role, or a new replica_of. The store must be refusing writes. Call
@@ -50,7 +50,7 @@ void node_destroy(struct node *node);
 void node_tune(struct node *node, const struct settings *settings);
 
 struct role node_role(struct node *node);
-struct uplink node_uplink(struct node *node);
+struct primary_link node_link(struct node *node);
 
 /* Whether it is a replica whose data is fit to be a primary's: it has been in step, and has been
  * neither replaced nor repaired since. */
@@ -80,6 +80,6 @@ void node_release(struct node *node);
 bool node_save(struct node *node, const struct role *role, struct store_error *error);
 
 /* Does nothing if that generation is over. */
-void node_publish(struct node *node, uint64_t generation, const struct uplink *uplink);
+void node_publish(struct node *node, uint64_t generation, const struct primary_link *link);
 
 #endif

@@ -11,7 +11,7 @@
  *   COMMITS ...                ->
  *                              <-         SYNCED or SYNCED_IN_DOUBT ...
  *                              <-         HANDOVER, when Sentinel promotes it
- *   FAREWELL, at any time      ->
+ *   CLOSE, at any time      ->
  */
 #ifndef SERVER_REPLICATION_PACKET_H
 #define SERVER_REPLICATION_PACKET_H
@@ -35,8 +35,8 @@ enum packet_kind {
     PACKET_OFFER,      /* a greeting; they cannot, so the replica may have a full copy */
     PACKET_COPY,       /* a run of the copy */
     PACKET_COPY_END,
-    PACKET_COMMITS,  /* a run of the feed, which may be empty */
-    PACKET_FAREWELL, /* why nothing more will come, as text */
+    PACKET_COMMITS, /* a run of the feed, which may be empty */
+    PACKET_CLOSE,   /* why nothing more will come, as text */
 
     /* From the replica, with no payload. */
     PACKET_ACCEPT,

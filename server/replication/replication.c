@@ -18,15 +18,15 @@ struct replication {
     atomic_bool stopping;
 
     pthread_mutex_t lock;
-    struct feeder *feeders[ROSTER_MAX]; /* under `lock`; NULL where free */
+    struct feeder *feeders[REPLICAS_MAX]; /* under `lock`; NULL where free */
 };
 
 static void lead(struct node *node, uint64_t generation)
 {
     int64_t attended_at = clock_monotonic();
     while (node->generation == generation) {
-        roster_tick(&node->roster);
-        if (roster_survey(&node->roster, NULL, NULL).connected > 0)
+        replicas_tick(&node->replicas);
+        if (replicas_summarize(&node->replicas, NULL, NULL).connected > 0)
             attended_at = clock_monotonic();
         else if (clock_monotonic() - attended_at > BACKLOG_TIME)
             node_expect_replicas(node, false);
@@ -72,10 +72,10 @@ void replication_stop(struct replication *replication)
 {
     replication->stopping = true;
     node_interrupt(&replication->node);
-    roster_close(&replication->node.roster, "it is shutting down");
+    replicas_close(&replication->node.replicas, "it is shutting down");
     if (replication->running)
         pthread_join(replication->thread, NULL);
-    for (size_t i = 0; i < ROSTER_MAX; i++)
+    for (size_t i = 0; i < REPLICAS_MAX; i++)
         if (replication->feeders[i])
             feeder_join(replication->feeders[i]);
 }
@@ -93,11 +93,11 @@ struct node *replication_node(struct replication *replication)
 }
 
 void replication_feed(struct replication *replication, struct stream *stream,
-                      const struct introduction *introduction)
+                      const struct handshake *handshake)
 {
     struct feeder **place = NULL;
     pthread_mutex_lock(&replication->lock);
-    for (size_t i = 0; i < ROSTER_MAX; i++) {
+    for (size_t i = 0; i < REPLICAS_MAX; i++) {
         struct feeder **feeder = &replication->feeders[i];
         if (*feeder && feeder_has_ended(*feeder)) {
             feeder_join(*feeder);
@@ -107,7 +107,7 @@ void replication_feed(struct replication *replication, struct stream *stream,
             place = feeder;
     }
     if (place)
-        *place = feeder_start(&replication->node, stream, introduction);
+        *place = feeder_start(&replication->node, stream, handshake);
     else
         stream_free(stream);
     pthread_mutex_unlock(&replication->lock);

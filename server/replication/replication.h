@@ -1,9 +1,9 @@
 /* Replicas and failover: all that the rest of the server sees of this folder.
  *
  *   node, role        what this daemon is, and how that changes
- *   roster, feeder    as a primary: its replicas, and a thread for each
- *   follower, intake  as a replica: the thread that connects, and what it does with the packets
- *   introduction, packet, peer   what passes between them
+ *   replicas, feeder    as a primary: its replicas, and a thread for each
+ *   follower, applier  as a replica: the thread that connects, and what it does with the packets
+ *   handshake, packet, peer   what passes between them
  *
  * Choosing a new primary is Redis Sentinel's job. docs/replication.md says what is promised. */
 #ifndef SERVER_REPLICATION_REPLICATION_H
@@ -13,7 +13,7 @@
 #include "server/config/settings.h"
 
 struct replication;
-struct introduction;
+struct handshake;
 struct stream;
 
 /* The store must have been opened as a replica's; a primary's begins to take writes here. Sets
@@ -35,6 +35,6 @@ struct node *replication_node(struct replication *replication);
 
 /* Takes over the stream. */
 void replication_feed(struct replication *replication, struct stream *stream,
-                      const struct introduction *introduction);
+                      const struct handshake *handshake);
 
 #endif

@@ -29,19 +29,19 @@ static void read_figures(void *context, struct stats *stats)
 {
     struct node *node = context;
     struct role role = node_role(node);
-    struct uplink uplink = node_uplink(node);
-    struct roster_summary roster = roster_survey(&node->roster, NULL, NULL);
+    struct primary_link link = node_link(node);
+    struct replicas_summary replicas = replicas_summarize(&node->replicas, NULL, NULL);
     bool replica = role_is_replica(&role);
 
     stats->is_replica = replica;
-    stats->primary_link_up = replica && uplink.state == UPLINK_UP;
-    stats->primary_declined = replica && uplink.state == UPLINK_DECLINED;
-    stats->replicas = roster.connected;
-    stats->replicas_lacking = replica ? 0 : roster.lacking;
+    stats->primary_link_up = replica && link.state == LINK_UP;
+    stats->primary_declined = replica && link.state == LINK_DECLINED;
+    stats->replicas = replicas.connected;
+    stats->replicas_lacking = replica ? 0 : replicas.lacking;
     stats->replication_offset = reported_point(node).sequence;
-    stats->replication_lag_commits = replica ? lag_commits(&uplink.lag) : roster.lag_commits;
+    stats->replication_lag_commits = replica ? lag_commits(&link.lag) : replicas.lag_commits;
     stats->replication_lag_seconds =
-        replica ? lag_seconds(&uplink.lag, clock_monotonic()) : roster.lag_seconds;
+        replica ? lag_seconds(&link.lag, clock_monotonic()) : replicas.lag_seconds;
 }
 
 /* INFO. */
@@ -69,14 +69,14 @@ static void describe_one(void *context, const struct replica *replica)
 static void describe_primary(struct node *node, struct buffer *out)
 {
     struct buffer lines = {0};
-    struct roster_summary roster =
-        roster_survey(&node->roster, describe_one, &(struct listing){.out = &lines});
+    struct replicas_summary replicas =
+        replicas_summarize(&node->replicas, describe_one, &(struct listing){.out = &lines});
     buffer_printf(out, "role:master\r\n");
-    add_number(out, "connected_slaves", roster.connected);
-    add_number(out, "min_slaves_good_slaves", roster.ready);
+    add_number(out, "connected_slaves", replicas.connected);
+    add_number(out, "min_slaves_good_slaves", replicas.ready);
     buffer_append(out, lines.data, lines.size);
     buffer_printf(out, "master_failover_state:%s\r\n",
-                  roster.yielded ? "failover-in-progress" : "no-failover");
+                  replicas.yielded ? "failover-in-progress" : "no-failover");
     out->failed |= lines.failed;
     buffer_release(&lines);
 }
@@ -93,21 +93,21 @@ static unsigned priority_of(struct node *node)
 
 static void describe_replica(struct node *node, const struct endpoint *primary, struct buffer *out)
 {
-    struct uplink uplink = node_uplink(node);
-    bool up = uplink.state == UPLINK_UP;
+    struct primary_link link = node_link(node);
+    bool up = link.state == LINK_UP;
     buffer_printf(out, "role:slave\r\nmaster_host:%s\r\nmaster_port:%hu\r\n", primary->host,
                   primary->port);
     buffer_printf(out, "master_link_status:%s\r\n", up ? "up" : "down");
-    add_number(out, "master_last_io_seconds_ago", seconds_since(uplink.heard_at));
+    add_number(out, "master_last_io_seconds_ago", seconds_since(link.heard_at));
     add_number(out, "master_sync_in_progress",
-               uplink.state == UPLINK_COPYING || uplink.state == UPLINK_CATCHING_UP);
+               link.state == LINK_COPYING || link.state == LINK_CATCHING_UP);
     add_number(out, "slave_repl_offset", reported_point(node).sequence);
     if (!up)
-        add_number(out, "master_link_down_since_seconds", seconds_since(uplink.down_since));
-    if (!up && uplink.trouble.text[0]) {
+        add_number(out, "master_link_down_since_seconds", seconds_since(link.down_since));
+    if (!up && link.trouble.text[0]) {
         /* Client libraries read a value with a comma and an equals sign as a list of pairs. */
-        char text[sizeof uplink.trouble.text];
-        slice_escape(slice_of(uplink.trouble.text), text, sizeof text);
+        char text[sizeof link.trouble.text];
+        slice_escape(slice_of(link.trouble.text), text, sizeof text);
         for (char *sign = text; (sign = strchr(sign, '='));)
             *sign = ' ';
         buffer_printf(out, "master_link_error:%s\r\n", text);
@@ -170,8 +170,8 @@ static void list_one(void *context, const struct replica *replica)
 void report_role(struct node *node, struct reply *reply)
 {
     static const char *const states[] = {
-        [UPLINK_DOWN] = "connect",     [UPLINK_DECLINED] = "connect", [UPLINK_COPYING] = "sync",
-        [UPLINK_CATCHING_UP] = "sync", [UPLINK_UP] = "connected",
+        [LINK_DOWN] = "connect",     [LINK_DECLINED] = "connect", [LINK_COPYING] = "sync",
+        [LINK_CATCHING_UP] = "sync", [LINK_UP] = "connected",
     };
     struct role role = node_role(node);
     int64_t offset = (int64_t)reported_point(node).sequence;
@@ -180,7 +180,7 @@ void report_role(struct node *node, struct reply *reply)
         reply_bulk(reply, slice_of("slave"));
         reply_bulk(reply, slice_of(role.primary.host));
         reply_integer(reply, role.primary.port);
-        reply_bulk(reply, slice_of(states[node_uplink(node).state]));
+        reply_bulk(reply, slice_of(states[node_link(node).state]));
         reply_integer(reply, offset);
         return;
     }
@@ -189,6 +189,6 @@ void report_role(struct node *node, struct reply *reply)
     reply_integer(reply, offset);
     size_t start = reply->buffer.size;
     struct role_listing listing = {.reply = reply};
-    roster_survey(&node->roster, list_one, &listing);
+    replicas_summarize(&node->replicas, list_one, &listing);
     reply_array_around(reply, start, listing.count);
 }

@@ -12,7 +12,7 @@
 #include "server/config/schema.h"
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
-#include "server/replication/intake.h"
+#include "server/replication/apply.h"
 #include "store/journal/frame.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -246,12 +246,9 @@ static void hear(void *context, enum packet_kind kind, uint64_t sequence)
 static uint64_t converse(struct node *node, struct spoiler *spoiler)
 {
     uint64_t synced = 0;
-    struct uplink uplink = {0};
-    struct intake intake = {.node = node,
-                            .primary = "the primary",
-                            .uplink = &uplink,
-                            .tell = hear,
-                            .context = &synced};
+    struct primary_link link = {0};
+    struct applier applier = {
+        .node = node, .primary = "the primary", .link = &link, .tell = hear, .context = &synced};
     for (bool open = true; open && spoiler->next < truth.count;) {
         bool alone = fuzz_byte(&spoiler->input) % 2;
         take_step(spoiler);
@@ -259,11 +256,11 @@ static uint64_t converse(struct node *node, struct spoiler *spoiler)
             continue;
         struct store_error error;
         struct slice rest = {spoiler->stream.data, spoiler->stream.size};
-        open = intake_take(&intake, &rest, &error);
+        open = applier_take(&applier, &rest, &error);
         REQUIRE(open || fuzz_is_plain_line(error.text));
         buffer_consume(&spoiler->stream, spoiler->stream.size - rest.size);
     }
-    intake_end(&intake);
+    applier_end(&applier);
     return synced;
 }
 

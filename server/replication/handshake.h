@@ -4,18 +4,18 @@
  *
  * The host and port are where it serves clients; a host of "-" means the address that it comes
  * from. The last three are its point. The id and the point are in hexadecimal. */
-#ifndef SERVER_REPLICATION_INTRODUCTION_H
-#define SERVER_REPLICATION_INTRODUCTION_H
+#ifndef SERVER_REPLICATION_HANDSHAKE_H
+#define SERVER_REPLICATION_HANDSHAKE_H
 
 #include "protocol/buffer.h"
 #include "server/config/endpoint.h"
 #include "store/replica/replica.h"
 
-#define INTRODUCTION_WORDS 8
-#define INTRODUCTION_WRONG_VERSION "this node speaks version"
-#define INTRODUCTION_ANY_HOST "-"
+#define HANDSHAKE_WORDS 8
+#define HANDSHAKE_WRONG_VERSION "this node speaks version"
+#define HANDSHAKE_ANY_HOST "-"
 
-struct introduction {
+struct handshake {
     unsigned version;
     uint64_t id;
     struct endpoint address;
@@ -23,10 +23,10 @@ struct introduction {
 };
 
 /* Writes AUTH, unless the password is empty, and REPLICATE. Returns how many replies will come. */
-unsigned introduction_write(struct buffer *out, const struct introduction *introduction,
-                            const char *password);
+unsigned handshake_write(struct buffer *out, const struct handshake *handshake,
+                         const char *password);
 
-bool introduction_read(struct introduction *introduction, const struct slice *argv, size_t argc,
-                       struct store_error *error);
+bool handshake_read(struct handshake *handshake, const struct slice *argv, size_t argc,
+                    struct store_error *error);
 
 #endif

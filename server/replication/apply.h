@@ -1,22 +1,22 @@
 /* What a replica does with its primary's packets during one connection. It knows no socket, and
  * trusts no byte. It belongs to the follower's thread. */
-#ifndef SERVER_REPLICATION_INTAKE_H
-#define SERVER_REPLICATION_INTAKE_H
+#ifndef SERVER_REPLICATION_APPLY_H
+#define SERVER_REPLICATION_APPLY_H
 
 #include "server/replication/node.h"
 #include "server/replication/packet.h"
 
-struct intake {
+struct applier {
     /* Set these, and the rest to zero. */
     struct node *node;
     uint64_t generation;
-    const char *primary;   /* its address, for the log */
-    struct uplink *uplink; /* kept up to date, and published */
+    const char *primary;       /* its address, for the log */
+    struct primary_link *link; /* kept up to date, and published */
     void (*tell)(void *context, enum packet_kind kind, uint64_t sequence);
     void *context;
 
-    enum uplink_state state; /* of this connection */
-    bool bade_farewell;      /* the primary has ended it in good order */
+    enum link_state state; /* of this connection */
+    bool closed;           /* the primary has ended it in good order */
 
     /* Private. */
     struct greeting greeting;
@@ -29,9 +29,9 @@ struct intake {
 /* Acts on the whole packets at the start of `input` and advances past them. All their commits share
  * one sync. With no packets, it tells the primary that it is alive if that is due. Returns false,
  * with the reason, when the connection must end. */
-bool intake_take(struct intake *intake, struct slice *input, struct store_error *error);
+bool applier_take(struct applier *applier, struct slice *input, struct store_error *error);
 
 /* Drops a copy that is not whole. */
-void intake_end(struct intake *intake);
+void applier_end(struct applier *applier);
 
 #endif

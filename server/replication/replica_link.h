@@ -1,14 +1,14 @@
 /* A primary's end of its connection to one replica: it sends what the feeder gives it, hears what
  * the replica says meanwhile, and decides when to give up. It belongs to the feeder's thread. Each
  * function returns false, with the reason in `error`, when the connection is to end. */
-#ifndef SERVER_REPLICATION_DOWNLINK_H
-#define SERVER_REPLICATION_DOWNLINK_H
+#ifndef SERVER_REPLICATION_REPLICA_LINK_H
+#define SERVER_REPLICATION_REPLICA_LINK_H
 
 #include "server/replication/node.h"
 #include "server/replication/packet.h"
 #include "server/replication/peer.h"
 
-struct downlink {
+struct replica_link {
     struct node *node;
     struct replica replica;
     char name[ENDPOINT_TEXT_SIZE];
@@ -22,23 +22,23 @@ struct downlink {
 
     /* And reads these. */
     enum packet_kind answer; /* to an offer, or 0 */
-    const char *parting;     /* see struct replica */
+    const char *closing;     /* see struct replica */
     int64_t spoke_at;
 
     /* Private. */
     uint64_t synced;
-    int64_t parted_at;
+    int64_t closing_since;
     bool broken;
 };
 
 /* Receives and sends what it can without waiting. */
-bool downlink_attend(struct downlink *downlink);
+bool replica_link_poll(struct replica_link *link);
 
 /* Returns when the peer's output has been sent. */
-bool downlink_flush(struct downlink *downlink);
-bool downlink_send(struct downlink *downlink, enum packet_kind kind, struct store_bytes run);
+bool replica_link_flush(struct replica_link *link);
+bool replica_link_send(struct replica_link *link, enum packet_kind kind, struct store_bytes run);
 
 /* Tells the replica `error`, if it can still be told. */
-void downlink_bid_farewell(struct downlink *downlink);
+void replica_link_close(struct replica_link *link);
 
 #endif

@@ -1,8 +1,8 @@
-/* A primary's replicas and how far each has synced. From that the roster decides whether the store
+/* A primary's replicas and how far each has synced. That decides whether the store
  * takes writes, and when a commit is confirmed. Any thread may use it, and only the store's writer
  * ever waits in it. */
-#ifndef SERVER_REPLICATION_ROSTER_H
-#define SERVER_REPLICATION_ROSTER_H
+#ifndef SERVER_REPLICATION_REPLICAS_H
+#define SERVER_REPLICATION_REPLICAS_H
 
 #include <pthread.h>
 #include <sys/queue.h>
@@ -13,30 +13,30 @@
 #include "server/session/parking.h"
 #include "store/replica/replica.h"
 
-#define ROSTER_MAX 256
+#define REPLICAS_MAX 256
 
 /* How long a primary that has handed over waits for Sentinel to make it a replica. */
-#define ROSTER_YIELD_TIME (30 * SECOND)
+#define REPLICAS_YIELD_TIME (30 * SECOND)
 
 struct replica {
-    /* Constant while on the roster. */
+    /* Constant while it is listed. */
     uint64_t id;
     unsigned version;        /* of the protocol: see packet.h */
     struct endpoint address; /* where it serves clients */
     int wake;                /* an eventfd that its feeder waits on */
 
-    /* Under the roster's lock. */
+    /* Under the lock of `struct replicas`. */
     bool online;         /* it is taking commits, not a copy */
     bool in_doubt;       /* see PACKET_SYNCED_IN_DOUBT */
     bool asleep;         /* its feeder wants to be woken for the next commit */
-    const char *parting; /* why it is to be sent the last commits and let go; static, or NULL */
+    const char *closing; /* why it is to be sent the last commits and let go; static, or NULL */
     uint64_t must_reach; /* before writes are admitted on the strength of it */
     int64_t heard_at;
     struct lag lag;
-    TAILQ_ENTRY(replica) link;
+    TAILQ_ENTRY(replica) entry;
 };
 
-struct roster {
+struct replicas {
     struct store *store;
     struct stats_source *stats;
     struct parking_lot waiting; /* clients in WAIT */
@@ -44,7 +44,7 @@ struct roster {
     /* Private: under `lock`. */
     pthread_mutex_t lock;
     pthread_cond_t changed;
-    TAILQ_HEAD(, replica) replicas;
+    TAILQ_HEAD(, replica) list;
     unsigned count;
     const char *closed; /* why it takes no replicas and no writes; NULL on a primary */
     unsigned needed;    /* sync_replicas */
@@ -57,46 +57,46 @@ struct roster {
 };
 
 /* It starts closed, and must outlive the store. */
-void roster_init(struct roster *roster, const struct services *services);
-void roster_destroy(struct roster *roster);
-void roster_tune(struct roster *roster, const struct settings *settings);
+void replicas_init(struct replicas *replicas, const struct services *services);
+void replicas_destroy(struct replicas *replicas);
+void replicas_tune(struct replicas *replicas, const struct settings *settings);
 
 /* Makes the node a primary, or ends that: `reason` is static, and is told to the replicas. */
-void roster_open(struct roster *roster);
-void roster_close(struct roster *roster, const char *reason);
+void replicas_open(struct replicas *replicas);
+void replicas_close(struct replicas *replicas, const char *reason);
 
 /* Lets time take effect. */
-void roster_tick(struct roster *roster);
+void replicas_tick(struct replicas *replicas);
 
 /* For feeders. */
 
 /* Returns NULL, or a static reason for refusing. An earlier link of the same replica is let go. */
-const char *roster_join(struct roster *roster, struct replica *replica);
-void roster_leave(struct roster *roster, struct replica *replica);
+const char *replicas_join(struct replicas *replicas, struct replica *replica);
+void replicas_leave(struct replicas *replicas, struct replica *replica);
 
-void roster_synced(struct roster *roster, struct replica *replica, uint64_t sequence,
-                   bool in_doubt);
+void replicas_synced(struct replicas *replicas, struct replica *replica, uint64_t sequence,
+                     bool in_doubt);
 
 /* Stops taking writes, since `replica` is about to become the primary. */
-void roster_yield(struct roster *roster, struct replica *replica);
+void replicas_yield(struct replicas *replicas, struct replica *replica);
 
-const char *roster_parting(struct roster *roster, const struct replica *replica);
+const char *replicas_closing(struct replicas *replicas, const struct replica *replica);
 
 /* Whether a client may be waiting for the replicas. If not, feeders gather commits for a moment. */
-bool roster_is_urgent(struct roster *roster);
+bool replicas_is_urgent(struct replicas *replicas);
 
 /* Returns false if there are commits after `sent`, or else has the next one wake the feeder. */
-bool roster_may_sleep(struct roster *roster, struct replica *replica, uint64_t sent);
+bool replicas_may_sleep(struct replicas *replicas, struct replica *replica, uint64_t sent);
 
 /* For commands. */
 
-/* What roster_join() would answer now. */
-const char *roster_refusal(struct roster *roster);
+/* What replicas_join() would answer now. */
+const char *replicas_refusal(struct replicas *replicas);
 
 /* How many replicas have synced the commit, for WAIT. */
-unsigned roster_count_synced(struct roster *roster, uint64_t sequence);
+unsigned replicas_count_synced(struct replicas *replicas, uint64_t sequence);
 
-struct roster_summary {
+struct replicas_summary {
     unsigned connected;
     unsigned ready;   /* to confirm writes */
     unsigned lacking; /* for sync_replicas */
@@ -105,8 +105,8 @@ struct roster_summary {
 };
 
 /* Calls `visit`, unless it is NULL, for each replica, under the lock. */
-struct roster_summary roster_survey(struct roster *roster,
-                                    void (*visit)(void *context, const struct replica *replica),
-                                    void *context);
+struct replicas_summary
+replicas_summarize(struct replicas *replicas,
+                   void (*visit)(void *context, const struct replica *replica), void *context);
 
 #endif
