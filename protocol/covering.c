@@ -58,6 +58,12 @@ static void rewind_name(struct covering_name *name)
         name->labels++;
 }
 
+void covering_of_address(struct covering *covering, const struct network *address)
+{
+    covering->is_domain = false;
+    covering->given = *address;
+}
+
 void covering_rewind(struct covering *covering)
 {
     if (covering->is_domain) {

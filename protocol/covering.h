@@ -45,6 +45,7 @@ void covering_add_punycode(struct covering *covering, struct slice name);
 
 /* The address or network, and each wider network. Returns false if `text` is neither. */
 bool covering_of_network(struct covering *covering, struct slice text);
+void covering_of_address(struct covering *covering, const struct network *address);
 
 /* Goes to the first candidate. Call it before each pass. */
 void covering_rewind(struct covering *covering);

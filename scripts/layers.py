@@ -12,6 +12,7 @@ from collections.abc import Iterator
 LAYERS = [
     "server/*",
     "server/tools/**",
+    "server/dns/**",
     "server/replication/**",
     "server/net/**",
     "server/session/**",

@@ -14,6 +14,7 @@ packages_of() {
         echo libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis lmdb-utils
         echo redis-server redis-sentinel redis-tools nutcracker rspamd nodejs npm
         echo prometheus prometheus-redis-exporter git man-db dpkg-dev openssl zstd lz4
+        echo python3-dnspython unbound
         ;;
     test-all) echo lintian ;;
     cross) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
@@ -22,7 +23,7 @@ packages_of() {
     demo) echo python3 python3-redis wamerican-insane wngerman wfrench webext-ublock-origin-firefox ;;
     cluster) echo redis-sentinel redis-tools ;;
     deb) echo dpkg-dev ;;
-    bench) echo python3 python3-matplotlib redis-server redis-tools librocksdb-dev ;;
+    bench) echo python3 python3-matplotlib redis-server redis-tools rbldnsd librocksdb-dev ;;
     *) echo "packages.sh: no group named '$1'" >&2 && exit 2 ;;
     esac
 }

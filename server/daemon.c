@@ -8,6 +8,7 @@
 #include "server/config/address.h"
 #include "server/config/rules.h"
 #include "server/config/version.h"
+#include "server/dns/dns.h"
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
 #include "server/net/metrics.h"
@@ -133,10 +134,16 @@ static bool serve(struct daemon *daemon, const struct settings *settings)
         if (!metrics)
             return false;
     }
+    struct dns *dns = NULL;
+    if (settings->dns_port && !(dns = dns_start(server_services(daemon->server), settings))) {
+        metrics_stop(metrics);
+        return false;
+    }
     log_start(daemon->server, settings);
     bool served = event_base_dispatch(daemon->base) == 0;
     if (!served)
         log_line(LOG_LEVEL_ERROR, "the event loop failed");
+    dns_stop(dns);
     metrics_stop(metrics);
     return served;
 }

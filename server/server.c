@@ -149,7 +149,7 @@ static bool open_store(struct server *server, const struct settings *settings)
         .filter = settings->filter,
         .nosync = settings->nosync,
         .replica = true, /* until replication has read the role */
-        .readers = settings->threads + settings->read_threads,
+        .readers = settings->threads + settings->read_threads + (settings->dns_port != 0),
         .tuning = tuning_of(settings),
         .report = log_store_event,
     };

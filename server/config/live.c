@@ -5,6 +5,7 @@
 static void adopt(struct live_settings *live, const struct settings *settings)
 {
     live->current = *settings;
+    live->generation++;
     live->max_value_size = settings->max_value_size;
     live->max_db_size = settings->max_db_size;
     live->max_clients = settings->max_clients;

@@ -21,6 +21,7 @@ struct live_settings {
     _Atomic uint64_t max_db_size;
     atomic_uint max_clients;
     atomic_bool has_password;
+    atomic_uint generation; /* changes with any setting, for those who keep a copy of their own */
 
     /* Private. */
     live_applier *apply;

@@ -10,6 +10,7 @@
 #include "store/store.h"
 
 #define SETTINGS_PASSWORD_MAX 512
+#define SETTINGS_ZONES_SIZE 4096
 #define SETTINGS_SOCKET_PATH_SIZE 108 /* the kernel's */
 
 /* Plain data: copy it freely. */
@@ -39,6 +40,10 @@ struct settings {
     char password[SETTINGS_PASSWORD_MAX + 1]; /* empty for none */
     bool allow_unauthenticated;
     unsigned metrics_port; /* 0 for off */
+    unsigned dns_port;     /* 0 for off */
+    char dns_bind[64];
+    char dns_zones[SETTINGS_ZONES_SIZE]; /* as zones_parse() reads them */
+    unsigned dns_ttl;
     struct endpoint replica_of;
     char primary_password[SETTINGS_PASSWORD_MAX + 1];
     struct endpoint announce_address;

@@ -36,6 +36,6 @@ int type_find_word(const char *text, const char *const *words);
 
 extern const struct setting_type type_address, type_endpoint, type_epsilon, type_file_or_off,
     type_filter, type_mode, type_durability, type_number, type_number_or_off, type_password,
-    type_path, type_size, type_threads, type_yes_no;
+    type_path, type_size, type_threads, type_yes_no, type_zones;
 
 #endif

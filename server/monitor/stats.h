@@ -27,6 +27,10 @@ struct stats_source;
     X(resumptions, "Times that a replica resumed without a full copy")                             \
     X(unconfirmed_commits, "Commits that too few replicas confirmed for sync_replicas")            \
     X(discarded_commits, "Commits given up for a primary that lacked them")                        \
+    X(dns_queries, "DNS queries answered")                                                         \
+    X(dns_listed, "DNS queries about a name or an address that is listed")                         \
+    X(dns_refused, "DNS queries outside the zones, or of a kind that is not served")               \
+    X(dns_failed, "DNS queries answered with SERVFAIL")                                            \
     X(received_bytes, "Bytes read from clients")                                                   \
     X(sent_bytes, "Bytes written to clients")
 

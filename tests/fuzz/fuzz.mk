@@ -5,7 +5,8 @@ FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SOURCES := $(FILTER_SOURCES) $(call find,store server/commands server/monitor,*.c) \
 	$(wildcard protocol/*.c server/config/*.c server/tools/formats/*.c server/tools/input/*.c) \
-	server/session/parking.c $(patsubst %,server/replication/%.c,intake node packet role roster)
+	$(patsubst %,server/dns/%.c,packet responder subject) \
+	server/session/parking.c $(patsubst %,server/replication/%.c,apply node packet replicas role)
 FUZZ_FLAGS = -dict=tests/fuzz/words.dict -max_len=512 -timeout=60 -artifact_prefix=$(FUZZ_BUILD)/$*-
 
 # Runs the target $* with the flags $(1), and shows the end of its log if it finds a fault.

@@ -34,6 +34,7 @@ def test_the_defaults_are_the_promised_ones():
         "read_threads": "32",
         "max_db_size": str(1 << 40), "max_value_size": str(64 << 20), "max_clients": "10000",
         "max_client_memory": str(1 << 30), "password": '""', "allow_unauthenticated": "no",
+        "dns_port": "off", "dns_bind": "127.0.0.1", "dns_zones": '""', "dns_ttl": "300",
         "metrics_port": "off", "write_buffer_size": str(128 << 20), "tls_port": "off",
         "tls_cert_file": "off", "tls_key_file": "off", "tls_ca_cert_file": "off",
         "tls_auth_clients": "no", "tls_replication": "no", "unix_socket": "off",
