@@ -3,22 +3,20 @@
 #include "server/commands/family.h"
 #include "server/commands/listing.h"
 
-static bool keep_key(void *key, const struct store_record *record)
+static bool reply_key(void *reply, const struct store_record *record)
 {
-    *(struct slice *)key = slice_of_bytes(record->key);
+    reply_bulk(reply, slice_of_bytes(record->key));
     return false;
 }
 
 static void command_randomkey(struct call *call)
 {
-    struct slice key = {0};
+    size_t start = call->reply->buffer.size;
+    struct store_walk walk = {.limit = 1, .visit = reply_key, .context = call->reply};
     struct store_position position;
     if (store_random(call->txn, NULL, &position))
-        store_scan(call->txn, &(struct store_walk){.limit = 1, .visit = keep_key, .context = &key},
-                   &position);
-    if (key.data)
-        reply_bulk(call->reply, key);
-    else
+        store_scan(call->txn, &walk, &position);
+    if (call->reply->buffer.size == start)
         reply_null(call->reply);
 }
 

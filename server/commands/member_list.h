@@ -1,5 +1,6 @@
-/* Members gathered in RAM by one command. The list points to the store's bytes, which last until
- * the command's end. It is charged like the reply, and fails the reply if it does not fit. */
+/* Members gathered in RAM by one command. The list copies names, and points to the store's values,
+ * which last until the command's end. It is charged like the reply, and fails the reply if it does
+ * not fit. */
 #ifndef SERVER_COMMANDS_MEMBER_LIST_H
 #define SERVER_COMMANDS_MEMBER_LIST_H
 
@@ -12,6 +13,7 @@ struct member {
 struct member_list {
     struct call *call;
     struct buffer memory;
+    struct buffer names;    /* the newest chunk of them, which begins with the one before */
     struct member *members; /* moves as the list grows */
     size_t count;           /* may be lowered */
 };

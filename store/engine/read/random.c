@@ -30,22 +30,31 @@ static bool next_live(struct walker *walker)
     return false;
 }
 
+/* The names are copies, since a cursor's lasts only until it moves. */
 struct sample {
-    uint32_t count;                   /* up to one more than `few` */
-    struct store_bytes first, choice; /* names */
+    uint32_t count; /* up to one more than `few` */
+    struct store_bytes first, choice;
+    char first_bytes[STORE_NAME_MAX], choice_bytes[STORE_NAME_MAX];
 };
 
-static struct sample take_sample(struct walker *walker, uint32_t few)
+static struct store_bytes copy_name(char to[STORE_NAME_MAX], struct store_bytes name)
 {
-    struct sample sample = {0};
+    name.size = name.size < STORE_NAME_MAX ? name.size : STORE_NAME_MAX;
+    bytes_copy(to, name);
+    return (struct store_bytes){to, name.size};
+}
+
+static void take_sample(struct walker *walker, uint32_t few, struct sample *sample)
+{
+    sample->count = 0;
+    sample->first = sample->choice = (struct store_bytes){0};
     walker_seek(walker, walker->stem);
-    while (sample.count <= few && next_live(walker)) {
-        if (sample.count == 0)
-            sample.first = walker->cursor.key;
-        if (draw(walker->txn, ++sample.count) == 0)
-            sample.choice = walker->cursor.key;
+    while (sample->count <= few && next_live(walker)) {
+        if (sample->count == 0)
+            sample->first = copy_name(sample->first_bytes, walker->cursor.key);
+        if (draw(walker->txn, ++sample->count) == 0)
+            sample->choice = copy_name(sample->choice_bytes, walker->cursor.key);
     }
-    return sample;
 }
 
 /* The least byte from `least` on that follows the stem in some name, or -1. */
@@ -87,21 +96,22 @@ static void pass_common_bytes(struct walker *walker, char *stem, struct store_by
     }
 }
 
-static struct store_bytes pick_name(struct walker *walker, char stem[STORE_NAME_MAX], uint32_t few)
+static struct store_bytes pick_name(struct walker *walker, char stem[STORE_NAME_MAX], uint32_t few,
+                                    struct sample *sample)
 {
     for (;;) {
-        struct sample sample = take_sample(walker, few);
-        if (sample.count > few)
-            pass_common_bytes(walker, stem, sample.first);
+        take_sample(walker, few, sample);
+        if (sample->count > few)
+            pass_common_bytes(walker, stem, sample->first);
         size_t depth = walker->stem.size;
-        if (sample.count <= few || depth == STORE_NAME_MAX)
-            return sample.choice;
+        if (sample->count <= few || depth == STORE_NAME_MAX)
+            return sample->choice;
 
         /* A name that ends here would otherwise never be chosen. */
-        bool ends = sample.first.size == depth;
+        bool ends = sample->first.size == depth;
         if (ends && draw(walker->txn, FEW) == 0)
-            return sample.first;
-        int least = ends ? byte_from(walker, stem, 0) : (unsigned char)sample.first.data[depth];
+            return sample->first;
+        int least = ends ? byte_from(walker, stem, 0) : (unsigned char)sample->first.data[depth];
         stem[depth] = (char)pick_byte(walker, stem, least < 0 ? 0 : least);
         walker->stem.size++;
     }
@@ -120,8 +130,9 @@ bool store_random(struct store_txn *txn, const struct store_record *header,
     txn->tally.dictionary_reads += txn_ok(txn);
 
     size_t hidden = walker.stem.size;
+    struct sample sample;
     struct store_bytes name =
-        pick_name(&walker, stem, header && header->count > FEW ? FEW_OF_MANY : FEW);
+        pick_name(&walker, stem, header && header->count > FEW ? FEW_OF_MANY : FEW, &sample);
     if (name.size > 0) {
         position->size = name.size - hidden;
         memcpy(position->name, name.data + hidden, position->size);
