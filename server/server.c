@@ -149,7 +149,8 @@ static bool open_store(struct server *server, const struct settings *settings)
         .filter = settings->filter,
         .nosync = settings->nosync,
         .replica = true, /* until replication has read the role */
-        .readers = settings->threads + settings->read_threads + (settings->dns_port != 0),
+        .readers =
+            settings->threads + read_pool_size(settings->read_threads) + (settings->dns_port != 0),
         .tuning = tuning_of(settings),
         .report = log_store_event,
     };

@@ -26,6 +26,10 @@
     X(STORE_EFILES, "too many open files: raise the limit, or lower max_clients")                  \
     X(STORE_ECORRUPT, "the stored record is damaged (bad checksum or page): run 'broomd check'")   \
     X(STORE_ETOOBIG, "the transaction is too large for one commit")                                \
+    X(STORE_EKILLED, "the command was stopped: its client was killed, or broomd is stopping")      \
+    X(STORE_ETIMEOUT, "the command was stopped: it held up others for max_command_seconds")        \
+    X(STORE_ESNAPSHOT, "the command was stopped: too much was written while it ran; "              \
+                       "scan in pieces instead")                                                   \
     X(STORE_EREADERS, "too many processes are reading the database")                               \
     X(STORE_EGROWN, "another process has made the data file larger than this one has mapped")      \
     X(STORE_ESPLIT,                                                                                \

@@ -118,6 +118,15 @@ void store_txn_fail(struct store_txn *txn, enum store_status status);
  * Sets STORE_WOULD_BLOCK when that is used up. */
 void store_spend(struct store_txn *txn, size_t bytes);
 
+/* Once a command has run for a tenth of a second, `interrupt` is asked every few steps whether it
+ * may go on, and any answer but STORE_OK fails it. A reader that has an `interrupt` also fails,
+ * with STORE_ESNAPSHOT, if its snapshot keeps too much of the file from reuse. NULL ends this. */
+typedef enum store_status store_interrupt(void *context, struct store_txn *txn, int64_t elapsed);
+void store_interrupt_with(struct store_txn *txn, store_interrupt *interrupt, void *context);
+
+/* Asks it about work between commands, which began at `started` by CLOCK_MONOTONIC_COARSE. */
+enum store_status store_interrupt_poll(struct store_txn *txn, int64_t started);
+
 /* The command's Unix time in milliseconds. No key that one command found expired is alive for a
  * later one. */
 int64_t store_now(struct store_txn *txn);
@@ -248,6 +257,9 @@ void store_prefetch_return(struct store_prefetch *set, size_t first);
  * NULL. */
 void store_prefetch_use(struct store_txn *txn, struct store_prefetch **set);
 void store_prefetch_free(struct store_prefetch **set);
+
+/* The RAM that the set takes, or will when it next grows. */
+size_t store_prefetch_memory(const struct store_prefetch *set);
 
 /* Whether one of the last few reads of D waited for the disk. */
 bool store_is_cold(const struct store_txn *txn);

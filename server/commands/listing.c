@@ -7,6 +7,7 @@
 enum {
     SCAN_DEFAULT_COUNT = 10,
     PATTERN_MAX = STORE_KEY_MAX, /* matching costs the pattern's length times the key's */
+    MATCH_STEPS_PER_BYTE = 8,    /* of its worst case, which is rare, for each byte charged */
     ANY_TYPE = 1 << STORE_STRING | 1 << STORE_SET | 1 << STORE_HASH | 1 << STORE_MEMBER,
 };
 
@@ -17,6 +18,7 @@ struct listing {
     size_t limit;   /* records to look at */
     struct reply *reply;
     size_t count; /* strings written to `reply` */
+    struct store_txn *txn;
 };
 
 static bool lists_values(const struct listing *listing)
@@ -28,6 +30,7 @@ static bool list_record(void *context, const struct store_record *record)
 {
     struct listing *listing = context;
     struct slice name = slice_of_bytes(record->key);
+    store_spend(listing->txn, listing->pattern.size * name.size / MATCH_STEPS_PER_BYTE);
     if ((listing->types & 1U << record->type) && glob_matches(listing->pattern, name)) {
         reply_bulk(listing->reply, name);
         if (lists_values(listing))
@@ -41,6 +44,7 @@ static bool list_record(void *context, const struct store_record *record)
 static bool list(struct call *call, struct listing *listing, struct store_position *position)
 {
     char prefix[STORE_PREFIX_MAX];
+    listing->txn = call->txn;
     struct store_walk walk = {
         .header = listing->header,
         .prefix = {prefix, glob_prefix(listing->pattern, prefix, sizeof prefix)},
@@ -135,7 +139,7 @@ static void answer_page(struct call *call, size_t first, const struct store_reco
 {
     /* The page is set aside, because the next cursor goes before it in the reply. */
     struct reply page = {.buffer = call_scratch(call), .resp3 = call->reply->resp3};
-    struct listing listing = {header, slice_of("*"), ANY_TYPE, SCAN_DEFAULT_COUNT, &page, 0};
+    struct listing listing = {header, slice_of("*"), ANY_TYPE, SCAN_DEFAULT_COUNT, &page, 0, NULL};
     if (!read_scan_options(call, first, &listing))
         return;
 

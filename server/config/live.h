@@ -20,6 +20,7 @@ struct live_settings {
     atomic_size_t max_value_size;
     _Atomic uint64_t max_db_size;
     atomic_uint max_clients;
+    atomic_uint max_command_seconds;
     atomic_bool has_password;
     atomic_uint generation; /* changes with any setting, for those who keep a copy of their own */
 

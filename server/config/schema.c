@@ -61,6 +61,8 @@ const struct setting setting_table[] = {
      .initial = "10000", .help = "Clients connected at once"},
     {SETTING(max_client_memory, size), .min = MB, .max = TB, .flags = SETTING_LIVE,
      .initial = "1gb", .help = "RAM for all connections' buffers together"},
+    {SETTING(max_command_seconds, number_or_off), .min = 1, .max = 1000000, .flags = SETTING_LIVE,
+     .initial = "60", .help = "How long one command may hold up others"},
     {SETTING(password, password), .flags = SETTING_LIVE | SETTING_SECRET, .initial = "",
      .help = "What clients must send with AUTH"},
     {SETTING(allow_unauthenticated, yes_no), .initial = "no",

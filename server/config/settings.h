@@ -37,6 +37,7 @@ struct settings {
     uint64_t max_value_size;
     unsigned max_clients;
     uint64_t max_client_memory;
+    unsigned max_command_seconds;             /* 0 for off */
     char password[SETTINGS_PASSWORD_MAX + 1]; /* empty for none */
     bool allow_unauthenticated;
     unsigned metrics_port; /* 0 for off */

@@ -22,7 +22,8 @@ struct connection *connection_create(struct loop *loop, struct transport transpo
     connection->loop = loop;
     connection->transport = transport;
     connection->shaking_hands = transport.tls != NULL;
-    connection->handoff = (struct handoff){.session = &connection->session, .home = loop};
+    connection->handoff = (struct handoff){
+        .session = &connection->session, .home = loop, .interrupt.session = &connection->session};
     session_init(&connection->session, loop->services);
 
     struct client *client = &connection->session.client;

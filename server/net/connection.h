@@ -52,6 +52,10 @@ struct connection {
     bool starved; /* cannot go on until the budget has room */
     bool ignored; /* replies have been waiting for a whole tick, and none was taken */
 
+    int64_t left_at; /* when it last went away */
+    bool sent_all;   /* of its replies, by then */
+    bool probed;     /* by socket_probe_peer(), which may be used only once */
+
     int64_t sent_at;     /* when the socket last took replies */
     int64_t progress_at; /* when the client last moved a fair part of what it holds */
     size_t moved;        /* bytes since then */

@@ -4,6 +4,7 @@
 
 #include "server/net/handshake.h"
 #include "server/net/linger.h"
+#include "server/net/socket.h"
 #include "server/net/transfer.h"
 #include "server/session/run.h"
 #include "store/base/clock.h"
@@ -11,6 +12,9 @@
 enum {
     TURN_REQUESTS = 1024, /* after so many, the loop's other clients get their turn */
 };
+
+/* A client may send a write and close at once, and as a rule that write is made. */
+#define AWAY_TIME_UNCHECKED SECOND
 
 static enum session_need answer(struct connection *connection)
 {
@@ -73,9 +77,15 @@ static void shed_memory(struct connection *connection)
 }
 
 /* The events stay as they are. If one fires meanwhile, its callback turns it off. */
-static void leave(struct connection *connection)
+static void leave(struct connection *connection, int64_t now)
 {
     connection->state = CONNECTION_AWAY;
+    connection->left_at = now;
+    connection->sent_all = !connection_has_unsent(connection);
+    atomic_store_explicit(&connection->handoff.interrupt.is_long,
+                          interrupt_wants_slot(&connection->handoff.interrupt),
+                          memory_order_relaxed);
+    loop_request_tick(connection->loop);
     if (connection->need == SESSION_NEEDS_WRITER) {
         connection->batch_path = LATENCY_write;
         handoff_to_writer(&connection->handoff);
@@ -83,6 +93,22 @@ static void leave(struct connection *connection)
         if (connection->batch_path == LATENCY_memory)
             connection->batch_path = LATENCY_read;
         handoff_to_read_pool(&connection->handoff);
+    }
+}
+
+void driver_review_away(struct connection *connection, int64_t now)
+{
+    int fd = connection->transport.fd;
+    loop_request_tick(connection->loop);
+    if (connection->session.client.killed) {
+        handoff_kill(&connection->handoff);
+    } else if (connection->handoff.interrupt.is_long &&
+               now - connection->left_at >= AWAY_TIME_UNCHECKED) {
+        enum socket_peer peer = socket_peer_state(fd);
+        if (peer == SOCKET_PEER_GONE)
+            handoff_kill(&connection->handoff);
+        else if (peer == SOCKET_PEER_DONE_SENDING && connection->sent_all && !connection->probed)
+            connection->probed = socket_probe_peer(fd);
     }
 }
 
@@ -143,7 +169,7 @@ void driver_advance(struct connection *connection)
     shed_memory(connection);
 
     if (connection->need == SESSION_NEEDS_WRITER || connection->need == SESSION_NEEDS_READ_POOL)
-        leave(connection);
+        leave(connection, now);
     else if (connection->session.closing && !connection_has_unsent(connection))
         finish(connection);
     else

@@ -12,4 +12,7 @@ void driver_arrive(struct connection *connection);
  * Only at home. */
 void driver_advance(struct connection *connection);
 
+/* At each tick while it is away: stops a long command if its client has left or been killed. */
+void driver_review_away(struct connection *connection, int64_t now);
+
 #endif

@@ -17,12 +17,15 @@ static void read_turn(struct read_task *task, struct store_txn *txn)
     struct session *session = handoff->session;
     struct loop *loop = handoff->home;
 
+    interrupt_begin(&handoff->interrupt, txn, SESSION_ON_READ_POOL);
+
     /* Go no further than a prefetch did. What is needed next, the loop finds out itself. */
     if (store_is_cold(txn))
         prefetch_records(session, txn, SESSION_ON_READ_POOL);
     uint64_t until = session->lookahead.until, answered = session->state.commands;
     (void)session_run(session, txn, SESSION_ON_READ_POOL,
                       until > answered ? until - answered : READ_TURN_REQUESTS);
+    interrupt_end(txn);
     store_reader_rest(txn);
     loop_deliver(loop, &handoff->arrival);
     loop_wake(loop);
@@ -35,11 +38,15 @@ static void submit_task(struct handoff *handoff,
 
     stats_add(&services->stats->offloaded_reads, 1);
     handoff->task.run = run;
-    read_pool_submit(services->read_pool, &handoff->task);
+    if (interrupt_wants_slot(&handoff->interrupt) && !handoff->session->client.killed)
+        read_pool_submit_long(services->read_pool, &handoff->task);
+    else
+        read_pool_submit(services->read_pool, &handoff->task);
 }
 
 void handoff_to_read_pool(struct handoff *handoff)
 {
+    handoff->interrupt.writes = false;
     submit_task(handoff, read_turn);
 }
 
@@ -48,7 +55,9 @@ static void job_run(struct store_job *job, struct store_txn *txn)
     struct handoff *handoff = HANDOFF_OF(job, job);
 
     handoff->home->jobs_in_group++;
+    interrupt_begin(&handoff->interrupt, txn, SESSION_ON_WRITER);
     (void)session_run(handoff->session, txn, SESSION_ON_WRITER, SIZE_MAX);
+    interrupt_end(txn);
 }
 
 static void job_done(struct store_job *job, enum store_status status)
@@ -78,7 +87,7 @@ static void submit_job(struct handoff *handoff)
 }
 
 /* Whether the next write needs more than its row describes, which has been read for it already. */
-static bool needs_rehearsal(const struct session *session)
+static bool needs_dry_run(const struct session *session)
 {
     const struct lookahead *lookahead = &session->lookahead;
     uint64_t next = session->state.commands + 1;
@@ -88,20 +97,38 @@ static bool needs_rehearsal(const struct session *session)
 static void prepare_write(struct read_task *task, struct store_txn *txn)
 {
     struct handoff *handoff = HANDOFF_OF(task, task);
+    struct session *session = handoff->session;
+    bool dry_run = needs_dry_run(session);
 
-    if (needs_rehearsal(handoff->session))
-        session_rehearse(handoff->session, txn);
+    handoff->interrupt.deferred = 0;
+    interrupt_begin(&handoff->interrupt, txn, SESSION_ON_READ_POOL);
+    if (dry_run)
+        session_rehearse(session, txn);
     else
-        prefetch_records(handoff->session, txn, SESSION_ON_READ_POOL);
+        prefetch_records(session, txn, SESSION_ON_READ_POOL);
+    interrupt_end(txn);
     store_reader_rest(txn);
-    submit_job(handoff);
+
+    if (dry_run && interrupt_wants_slot(&handoff->interrupt)) {
+        session->lookahead.rehearsed = 0;
+        submit_task(handoff, prepare_write);
+    } else {
+        submit_job(handoff);
+    }
 }
 
 void handoff_to_writer(struct handoff *handoff)
 {
-    if (!needs_rehearsal(handoff->session) &&
+    handoff->interrupt.writes = true;
+    if (!needs_dry_run(handoff->session) &&
         prefetch_records(handoff->session, handoff->home->txn, SESSION_ON_NETWORK))
         submit_job(handoff);
     else
         submit_task(handoff, prepare_write);
+}
+
+void handoff_kill(struct handoff *handoff)
+{
+    handoff->session->client.killed = true;
+    read_pool_expedite(handoff->session->services->read_pool, &handoff->task);
 }

@@ -2,6 +2,7 @@
 #ifndef SERVER_NET_HANDOFF_H
 #define SERVER_NET_HANDOFF_H
 
+#include "server/net/interrupt.h"
 #include "server/net/loop.h"
 #include "server/session/read_pool.h"
 #include "server/session/session.h"
@@ -12,6 +13,7 @@ struct handoff {
     struct loop *home;
     struct arrival arrival;
 
+    struct interrupt interrupt;
     struct read_task task;
     struct store_job job;
     struct session_mark mark; /* where the job began */
@@ -20,5 +22,8 @@ struct handoff {
 /* Each gives up the session, which comes back through the loop's inbox. */
 void handoff_to_read_pool(struct handoff *handoff);
 void handoff_to_writer(struct handoff *handoff);
+
+/* On the loop, while it is away: has a long command stop, and the client closed afterwards. */
+void handoff_kill(struct handoff *handoff);
 
 #endif

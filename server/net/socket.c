@@ -5,6 +5,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
 #include <sys/un.h>
@@ -78,4 +79,20 @@ bool socket_is_quiet(int fd)
     (void)ioctl(fd, SIOCINQ, &unread);
     (void)ioctl(fd, SIOCOUTQNSD, &unsent);
     return unread == 0 && unsent == 0;
+}
+
+enum socket_peer socket_peer_state(int fd)
+{
+    struct pollfd peer = {.fd = fd, .events = POLLRDHUP};
+    if (poll(&peer, 1, 0) <= 0)
+        return SOCKET_PEER_OPEN;
+    return peer.revents & (POLLHUP | POLLERR) ? SOCKET_PEER_GONE : SOCKET_PEER_DONE_SENDING;
+}
+
+bool socket_probe_peer(int fd)
+{
+    int domain = AF_UNIX; /* where a close shows by itself */
+    socklen_t size = sizeof domain;
+    (void)getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &size);
+    return domain == AF_UNIX || send(fd, "\n", 1, MSG_OOB | MSG_NOSIGNAL) == 1;
 }

@@ -22,4 +22,17 @@ bool socket_discard(int fd);
 /* Whether nothing waits to be read or to be sent, so that closing loses nothing. */
 bool socket_is_quiet(int fd);
 
+enum socket_peer {
+    SOCKET_PEER_OPEN,
+    SOCKET_PEER_DONE_SENDING, /* it may be waiting for replies, or may have closed */
+    SOCKET_PEER_GONE,
+};
+
+enum socket_peer socket_peer_state(int fd);
+
+/* TCP tells those two cases apart only when something is sent: a peer that has closed answers with
+ * a reset. So this sends one byte of urgent data, which the kernel of a peer that is still reading
+ * keeps out of the stream. Returns false if it should be tried again. */
+bool socket_probe_peer(int fd);
+
 #endif

@@ -11,7 +11,7 @@
 #include "server/net/socket.h"
 #include "store/base/thread.h"
 
-/* How long clients get to take their last replies. */
+/* How long clients get to take their last replies, and their commands to end. */
 #define STOP_GRACE SECOND
 
 struct worker {
@@ -31,8 +31,11 @@ static void wind_down(struct worker *worker)
 
     for (struct connection *at = LIST_FIRST(&worker->loop.connections), *next; at; at = next) {
         next = LIST_NEXT(at, link);
-        if (at->state == CONNECTION_AWAY)
+        if (at->state == CONNECTION_AWAY) {
+            if (late)
+                handoff_kill(&at->handoff);
             continue;
+        }
         if (late || (at->state == CONNECTION_LINGERING && socket_is_quiet(at->transport.fd)))
             connection_destroy(at);
         else if (at->state == CONNECTION_HOME)
@@ -89,6 +92,8 @@ static void review_connections(struct worker *worker)
         next = LIST_NEXT(at, link);
         if (at->state == CONNECTION_HOME)
             eviction_review(at, scarce, now);
+        else if (at->state == CONNECTION_AWAY)
+            driver_review_away(at, now);
     }
 }
 

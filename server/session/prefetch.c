@@ -57,6 +57,7 @@ struct pass {
     struct request request;
     bool typed; /* it is a line, and not an array */
     size_t requests, arguments;
+    bool full;            /* max_client_memory has no room for more probes */
     bool headers_missing; /* so some members could not be added yet */
 
     /* Hinted, and waiting for their buckets. */
@@ -66,6 +67,22 @@ struct pass {
         bool value;
     } wanted[STORE_HINTS];
 };
+
+/* Charges for what the set has grown by. Commands can do without it, so beyond a small set it keeps
+ * to the half of max_client_memory that requests and replies are not promised. */
+static bool charge_probes(struct session *session)
+{
+    struct lookahead *lookahead = &session->lookahead;
+    struct budget *budget = session->services->memory;
+    size_t total = store_prefetch_memory(lookahead->probes), added = total - lookahead->charged;
+    if (added == 0)
+        return true;
+    size_t ceiling = total <= BUDGET_SMALL ? budget->limit : budget->limit / 2;
+    if (budget->used + added > ceiling || !budget_charge(budget, added, total))
+        return false;
+    lookahead->charged = total;
+    return true;
+}
 
 static void add_waiting(struct pass *pass)
 {
@@ -77,13 +94,14 @@ static void add_waiting(struct pass *pass)
         else
             store_prefetch_key(pass->txn, set, at->key, at->value);
     }
+    pass->full = !charge_probes(pass->session);
     pass->waiting = 0;
     store_hints_drop(pass->txn);
 }
 
 static void want(struct pass *pass, struct wanted wanted)
 {
-    if (wanted.key.size > STORE_KEY_MAX || wanted.member.size > STORE_KEY_MAX)
+    if (pass->full || wanted.key.size > STORE_KEY_MAX || wanted.member.size > STORE_KEY_MAX)
         return;
     if (wanted.member.data)
         store_hint_member_of(pass->txn, wanted.key, wanted.member);
@@ -145,7 +163,7 @@ static bool add_requests(struct pass *pass, enum session_place place)
             return false;
         }
         /* A settled command may change what the client is allowed. */
-        if (!needed_now && (large || pass->requests == REQUESTS_MAX ||
+        if (!needed_now && (large || pass->full || pass->requests == REQUESTS_MAX ||
                             (command && command->flags & COMMAND_SETTLED)))
             break;
         if (command)
@@ -183,13 +201,16 @@ bool prefetch_records(struct session *session, struct store_txn *txn, enum sessi
     if (session->state.commands < lookahead->until)
         return true;
     if (!lookahead->unfinished)
-        store_prefetch_free(&lookahead->probes);
+        session_free_probes(session);
 
     struct pass pass = {
         .session = session, .txn = txn, .request.storage.budget = session->services->memory};
     bool done = add_requests(&pass, place) && make_probes(session, txn, place);
     if (done && pass.headers_missing)
         done = add_requests(&pass, place) && make_probes(session, txn, place);
+    if (!charge_probes(session) &&
+        store_prefetch_memory(lookahead->probes) - lookahead->charged > BUDGET_SMALL)
+        session_free_probes(session); /* its values or its last keys are too large to overlook */
     request_release(&pass.request);
     store_reader_rest(txn);
     lookahead->unfinished = !done;

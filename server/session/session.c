@@ -18,6 +18,13 @@ void session_init(struct session *session, const struct services *services)
     };
 }
 
+void session_free_probes(struct session *session)
+{
+    store_prefetch_free(&session->lookahead.probes);
+    budget_refund(session->services->memory, session->lookahead.charged);
+    session->lookahead.charged = 0;
+}
+
 void session_release(struct session *session)
 {
     if (session->successor)
@@ -27,7 +34,7 @@ void session_release(struct session *session)
     deferred_clear(&session->deferred);
     transaction_end(&session->transaction);
     transaction_tidy(&session->transaction);
-    store_prefetch_free(&session->lookahead.probes);
+    session_free_probes(session);
     request_release(&session->request);
     buffer_release(&session->input);
     buffer_release(&session->reply.buffer);
@@ -95,8 +102,9 @@ void session_tidy(struct session *session)
         parking_leave(&session->parking);
     }
     transaction_tidy(&session->transaction);
-    if (session->lookahead.probes && session->state.commands >= session->lookahead.until)
-        store_prefetch_free(&session->lookahead.probes);
+    if (session->lookahead.probes &&
+        (session->closing || session->state.commands >= session->lookahead.until))
+        session_free_probes(session);
 
     /* Waiting until half is consumed keeps the cost of moving a long pipeline down linear. */
     size_t consumed = session->state.consumed;
@@ -114,5 +122,5 @@ size_t session_memory(const struct session *session)
     return session->input.capacity + session->request.storage.capacity +
            session->reply.buffer.capacity + session->transaction.queue.capacity +
            session->transaction.watch_bytes + session->deferred.held.buffer.capacity +
-           subscriber_memory(&session->subscriber);
+           session->lookahead.charged + subscriber_memory(&session->subscriber);
 }

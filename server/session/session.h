@@ -27,6 +27,7 @@ struct session_state {
 /* What has been read ahead for the next commands. These are named by their count, from 1. */
 struct lookahead {
     struct store_prefetch *probes;
+    size_t charged;     /* to max_client_memory, for them */
     bool unfinished;    /* some of them are left for a read thread */
     uint64_t until;     /* the last command that they cover */
     uint64_t blocked;   /* a write that needed more than they gave */
@@ -146,6 +147,8 @@ bool session_park(struct call *call, struct parking_lot *lot, uint64_t ticket, i
  * and owns the stream (server/net/stream.h). It is called exactly once: with NULL if the connection
  * breaks first or the daemon is stopping. What the peer sent before reading the reply is lost. */
 void session_hand_over(struct call *call, session_successor *successor, void *context);
+
+void session_free_probes(struct session *session);
 
 /* Adds the commands answered so far to the server's counters. Never on the writer. */
 void session_publish(struct session *session);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #define SPENDING_MAX (UINT64_C(1) << 20)
+#define BYTES_PER_STEP 4096
 
 struct store_txn *store_reader_create(struct store *store)
 {
@@ -139,6 +140,7 @@ void store_txn_fail(struct store_txn *txn, enum store_status status)
 
 void store_spend(struct store_txn *txn, size_t bytes)
 {
+    txn_step(txn, 1 + bytes / BYTES_PER_STEP);
     txn->command.spent += bytes;
     if (txn->command.spent > SPENDING_MAX && !txn_may_wait(txn))
         store_txn_fail(txn, STORE_WOULD_BLOCK);

@@ -11,6 +11,7 @@
 #include "store/engine/write/batch.h"
 
 #define MEMO_KEY_MAX 256
+#define TXN_STEPS_PER_POLL 64U
 
 struct tally {
 #define X(name, help) uint64_t name;
@@ -35,13 +36,21 @@ struct memo {
     char key[MEMO_KEY_MAX];
 };
 
+/* What txn_poll() knows of a command. The times are of CLOCK_MONOTONIC_COARSE. */
+struct long_command {
+    int64_t started, checked_at;
+    uint64_t file_bytes, used_bytes; /* at the first check */
+};
+
 struct command_state {
     enum store_status status;
     enum store_io_mode io_mode;
     bool holds_buffer, holds_tables;
     int64_t now;
-    uint64_t written;      /* bytes of keys and values */
-    uint64_t spent;        /* see store_spend() */
+    uint64_t written; /* bytes of keys and values */
+    uint64_t spent;   /* see store_spend() */
+    uint32_t steps;   /* since the last poll */
+    struct long_command long_command;
     struct probe *claimed; /* false positives met beforehand, which it will count if it stands */
     uint64_t hits, filter_negatives, unfiltered_misses, expired_misses;
 };
@@ -53,6 +62,8 @@ struct store_txn {
     bool restarted;   /* the last command had to, so this one takes hold of everything at once */
     uint64_t changes; /* counts commands and writes: a memo of the writer's holds until the next */
     uint64_t random;
+    store_interrupt *interrupt; /* may be NULL */
+    void *interrupt_context;
 
     struct command_state command;
     struct tally tally;
@@ -69,6 +80,19 @@ struct store_txn {
 static inline bool txn_ok(const struct store_txn *txn)
 {
     return txn->command.status == STORE_OK;
+}
+
+/* Fails the command if it has to stop. */
+void txn_poll(struct store_txn *txn);
+
+/* Counts a lookup, a step of a walk or the like. Every loop that can run long comes through here.
+ */
+static inline void txn_step(struct store_txn *txn, size_t steps)
+{
+    if (steps >= TXN_STEPS_PER_POLL - txn->command.steps)
+        txn_poll(txn);
+    else
+        txn->command.steps += (uint32_t)steps;
 }
 
 /* Whether the command may wait for the disk, and take as long as it needs. */

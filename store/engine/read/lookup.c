@@ -166,13 +166,17 @@ static struct outcome search(struct store_txn *txn, const struct lookup_key *tar
     return found(txn, target, record);
 }
 
-/* A false positive that a dry run has repaired is left for the real run to count. */
+/* A false positive that a dry run has repaired is left for the real run to count, while there is
+ * room to note it. */
 static void count_later(struct store_txn *txn, const struct lookup_key *target)
 {
     struct store_record record = lookup_key_record(target->collection, target->key);
-    struct probe *probe = txn->prefetch ? probes_add(txn->prefetch, target->id, &record) : NULL;
+    bool room = txn->prefetch && probes_may_note(*txn->prefetch, target->key.size);
+    struct probe *probe = room ? probes_add(txn->prefetch, target->id, &record) : NULL;
     if (probe)
         probe->false_positive = true;
+    else
+        txn->tally.false_positives++;
 }
 
 /* A false positive that was met beforehand counts for the first lookup that it would have held up.
@@ -201,6 +205,7 @@ enum presence lookup(struct store_txn *txn, const struct lookup_key *target, uns
                      struct store_record *record)
 {
     struct memo *last = &txn->last;
+    txn_step(txn, 1);
     if (!txn_ok(txn))
         return KEY_ABSENT;
     if (!flags && last->as_of == txn->changes && record_id_equal(last->id, target->id)) {

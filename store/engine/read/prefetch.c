@@ -62,7 +62,7 @@ static void keep_answer(struct store_prefetch *set, struct probe *probe, struct 
     struct store_bytes value = record.value;
     bool read = probe->presence == KEY_PRESENT && probe->wants_value && value.size > 0;
     char *copy = NULL;
-    if (read && value.size <= VALUE_KEPT_MAX &&
+    if (read && value.size <= VALUE_KEPT_MAX && set->value_bytes < VALUES_KEPT_MAX &&
         atomic_fetch_add(&set->value_bytes, value.size) < VALUES_KEPT_MAX &&
         (copy = malloc(value.size)))
         bytes_copy(copy, value);

@@ -2,6 +2,12 @@
 
 #include <stdlib.h>
 
+enum {
+    /* The array and its index may be half empty, and malloc() adds to the key and the value. */
+    PROBE_OVERHEAD = 2 * (sizeof(struct probe) + 2 * sizeof(uint32_t)) + 64,
+    NOTED_BYTES_MAX = 256 << 10,
+};
+
 /* Ids are hashes that clients cannot steer, so their own bits spread them. */
 static uint32_t *place_in_index(const struct store_prefetch *set, broom_id id)
 {
@@ -50,6 +56,7 @@ struct probe *probes_add(struct store_prefetch **set, broom_id id,
     if (!key)
         return NULL;
     bytes_copy(key, target->key);
+    probes->key_bytes += target->key.size;
     probe = &probes->items[probes->count];
     *probe = (struct probe){.id = id,
                             .record = {.key = {key, target->key.size},
@@ -57,6 +64,16 @@ struct probe *probes_add(struct store_prefetch **set, broom_id id,
                                        .collection = target->collection}};
     *place_in_index(probes, id) = (uint32_t)++probes->count;
     return probe;
+}
+
+bool probes_may_note(struct store_prefetch *set, size_t key_size)
+{
+    return !set || (set->noted_bytes += PROBE_OVERHEAD + key_size) <= NOTED_BYTES_MAX;
+}
+
+size_t store_prefetch_memory(const struct store_prefetch *set)
+{
+    return set ? set->count * PROBE_OVERHEAD + set->key_bytes + set->value_bytes : 0;
 }
 
 size_t store_prefetch_take(struct store_prefetch *set, size_t *first)

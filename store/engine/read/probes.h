@@ -31,6 +31,7 @@ struct store_prefetch {
     struct probe *items;
     size_t count, capacity, taken;
     uint32_t *index; /* 2 * capacity places, each 0 or an item's number plus 1 */
+    size_t key_bytes, noted_bytes;
     atomic_size_t value_bytes;
 };
 
@@ -39,5 +40,9 @@ struct probe *probes_find(const struct store_prefetch *set, broom_id id);
 /* Finds the probe, or adds it. Returns NULL if memory ran out. */
 struct probe *probes_add(struct store_prefetch **set, broom_id id,
                          const struct store_record *target);
+
+/* Whether a dry run may add one more. Its caller cannot charge for those as they come, so they get
+ * a small fixed allowance. */
+bool probes_may_note(struct store_prefetch *set, size_t key_size);
 
 #endif
