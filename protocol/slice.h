@@ -18,6 +18,17 @@ static inline struct slice slice_of(const char *text)
     return (struct slice){text, strlen(text)};
 }
 
+/* All but the first `size` bytes, which must exist. */
+static inline struct slice slice_after(struct slice slice, size_t size)
+{
+    return (struct slice){slice.data + size, slice.size - size};
+}
+
+static inline bool slice_equals(struct slice a, struct slice b)
+{
+    return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
 /* Whether `slice` is `word` in any ASCII letter case. */
 bool slice_is(struct slice slice, const char *word);
 

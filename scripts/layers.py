@@ -16,6 +16,7 @@ LAYERS = [
     "server/replication/**",
     "server/net/**",
     "server/session/**",
+    "server/acl/**",
     "server/commands/**",
     "server/monitor/**",
     "server/config/**",

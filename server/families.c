@@ -20,6 +20,8 @@
     X(greeting)                                                                                    \
     X(pubsub)                                                                                      \
     X(client)                                                                                      \
+    X(acl)                                                                                         \
+    X(diagnosis)                                                                                   \
     X(report)                                                                                      \
     X(config)                                                                                      \
     X(replication)                                                                                 \

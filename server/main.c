@@ -6,10 +6,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "server/acl/acl.h"
 #include "server/config/file.h"
 #include "server/config/rules.h"
 #include "server/config/version.h"
 #include "server/daemon.h"
+#include "server/families.h"
 #include "server/net/tls.h"
 #include "server/tools/arguments.h"
 
@@ -50,7 +52,10 @@ static bool flush_output(void)
 static bool check_config(const struct settings *settings)
 {
     struct store_error error;
-    struct tls *tls = tls_load(settings, &error);
+    families_register();
+    struct users *users = acl_read(settings, &error);
+    struct tls *tls = users ? tls_load(settings, &error) : NULL;
+    users_release(users);
     if (!tls) {
         console_say("%s", error.text);
         return false;

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "server/acl/acl.h"
 #include "server/config/rules.h"
 #include "server/monitor/log.h"
 #include "server/net/tls.h"
@@ -93,8 +94,11 @@ void reload_all(const struct services *services, const struct settings_sources *
 
     struct settings settings;
     live_copy(services->settings, &settings);
+    struct store_error error;
+    if (settings.acl_file[0])
+        acl_reload(services, &error);
     if (settings.tls_port || settings.tls_replication)
         reload_certificates(services);
-    else if (!sources->file)
+    else if (!sources->file && !settings.acl_file[0])
         log_line(LOG_LEVEL_WARNING, "nothing to reload: broomd was started without -c FILE");
 }

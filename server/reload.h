@@ -6,8 +6,8 @@
 #include "server/config/live.h"
 #include "server/config/sources.h"
 
-/* Rereads the file and puts every live setting into effect, or none; and rereads the certificates,
- * keeping the old ones if the new are bad. Logs what it did. */
+/* Rereads the file and puts every live setting into effect, or none; and rereads the users and the
+ * certificates, keeping the old ones if the new are bad. Logs what it did. */
 void reload_all(const struct services *services, const struct settings_sources *sources);
 
 /* Copies the live settings, and returns whether `running` may then be put into effect. */

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
+#include "server/acl/acl.h"
 #include "server/commands/cursors.h"
 #include "server/commands/health.h"
 #include "server/config/live.h"
@@ -30,6 +31,7 @@ struct server {
     struct live_settings settings;
     struct stats_source stats;
     struct clients clients;
+    struct acl acl;
     struct budget memory;
     struct health health;
 
@@ -94,12 +96,18 @@ static bool apply(void *context, const struct settings *before, const struct set
     struct server *server = context;
     struct store_tuning tuning = tuning_of(settings);
     struct tls *tls = NULL;
-    if (tls_settings_differ(before, settings) && !(tls = tls_load_timely(settings, error)))
-        return false;
-    if (!store_tune(server->services.store, &tuning, error)) {
+    struct users *users = NULL;
+    bool new_password = strcmp(before->password, settings->password) != 0;
+    if ((new_password && !(users = acl_prepare(&server->acl, settings, error))) ||
+        (tls_settings_differ(before, settings) && !(tls = tls_load_timely(settings, error))) ||
+        !store_tune(server->services.store, &tuning, error)) {
+        users_release(users);
         tls_free(tls);
         return false;
     }
+    if (users)
+        acl_replace(&server->acl, users);
+    slowlog_trim(&server->stats.slowlog, settings->slowlog_length);
     if (tls)
         tls_replace(server->services.tls, tls);
     if (settings->max_clients > server->settings.max_clients)
@@ -117,6 +125,8 @@ static void set_up_services(struct server *server, const struct settings *settin
     server->stats.settings = &server->settings;
     server->stats.clients = &server->clients;
     server->stats.memory = &server->memory;
+    slowlog_init(&server->stats.slowlog);
+    pthread_mutex_init(&server->stats.errors.lock, NULL);
     server->stats.started_at = clock_monotonic();
     unsigned char run[sizeof server->stats.run_id / 2];
     randombytes_buf(run, sizeof run);
@@ -125,9 +135,19 @@ static void set_up_services(struct server *server, const struct settings *settin
         .settings = &server->settings,
         .stats = &server->stats,
         .clients = &server->clients,
+        .acl = &server->acl,
         .memory = &server->memory,
         .health = &server->health,
     };
+}
+
+static bool load_users(struct server *server, const struct settings *settings)
+{
+    struct store_error error;
+    bool loaded = acl_init(&server->acl, settings, &error);
+    if (!loaded)
+        log_line(LOG_LEVEL_ERROR, "%s", error.text);
+    return loaded;
 }
 
 /* A certificate that has expired must not keep the other ports from opening. */
@@ -198,8 +218,8 @@ struct server *server_start(const struct settings *settings, struct event_base *
     families_register();
     set_up_services(server, settings);
 
-    if (load_certificates(server, settings) && open_store(server, settings) &&
-        start_threads(server, settings))
+    if (load_users(server, settings) && load_certificates(server, settings) &&
+        open_store(server, settings) && start_threads(server, settings))
         server->listener = listener_open(&server->services, server->workers, settings, base);
     if (!server->listener) {
         server_stop(server);
@@ -230,6 +250,8 @@ bool server_stop(struct server *server)
         replication_free(server->services.replication);
     channels_destroy(server->services.channels);
     tls_free(server->services.tls);
+    acl_destroy(&server->acl);
+    slowlog_trim(&server->stats.slowlog, 0);
     live_destroy(&server->settings);
     free(server);
     return whole;

@@ -43,7 +43,7 @@ install: all library ## install under DESTDIR and PREFIX; an existing broomd.con
 	$(FILL_IN) scripts/package/broom.pc.in | \
 		install -D -m 644 /dev/stdin "$(DESTDIR)$(LIBDIR)/pkgconfig/broom.pc"
 	$(FILL_IN) docs/broomd.1.in | install -D -m 644 /dev/stdin "$(DESTDIR)$(MANDIR)/man1/broomd.1"
-	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.md docs/*.c docs/*.yml docs/*.png docs/*.svg)
+	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.md docs/*.acl docs/*.c docs/*.yml docs/*.png docs/*.svg)
 	test -e "$(DESTDIR)$(SYSCONFDIR)/broomd.conf" || \
 		install -D -m 644 broomd.conf "$(DESTDIR)$(SYSCONFDIR)/broomd.conf"
 

@@ -22,6 +22,7 @@ struct call {
     struct meter *meter;   /* NULL unless the call counts in INFO commandstats */
     const struct services *services;
     size_t max_value_size;
+    bool ran; /* set by dispatch(): the request was neither refused nor queued */
 };
 
 enum command_flags {
@@ -41,6 +42,7 @@ enum command_flags {
     /* With SETTLED: acts outside the store, and uses no `txn`. In a transaction it runs once, when
      * the rest stands: see server/session/deferred.h. */
     COMMAND_IRREVERSIBLE = 1 << 12,
+    COMMAND_LOGGED = 1 << 20, /* is administrative: each call is logged with its user */
 };
 
 /* What a user must be allowed to do with a key, as in Redis. */
@@ -65,6 +67,7 @@ struct subcommand {
     const char *arguments;
     const char *summary;
     unsigned categories; /* in addition to the command's */
+    unsigned flags;      /* COMMAND_LOGGED, or 0 */
 };
 
 struct command {
@@ -82,6 +85,7 @@ struct command {
     bool (*is_key)(const struct slice *argv, size_t argc, size_t index);
 
     const struct subcommand *subcommands; /* or NULL */
+    struct command_keys channels;         /* those that the user must be allowed */
 };
 
 /* All the categories of a command, or of one of its subcommands if that is not NULL. The flags give

@@ -31,12 +31,11 @@ static bool matches_in_any_case(struct slice pattern, const char *name)
     return glob_matches((struct slice){folded, pattern.size}, slice_of(name));
 }
 
-/* `setting` is NULL for a fact. */
-static bool asks_for(const struct call *call, const char *name, const struct setting *setting)
+/* `name` may be NULL. */
+static bool asks_for(const struct call *call, const char *name)
 {
-    for (size_t i = 2; i < call->argc; i++)
-        if (matches_in_any_case(call->argv[i], name) ||
-            (setting && setting_find(call->argv[i]) == setting))
+    for (size_t i = 2; name && i < call->argc; i++)
+        if (matches_in_any_case(call->argv[i], name) || setting_name_is(call->argv[i], name))
             return true;
     return false;
 }
@@ -44,10 +43,10 @@ static bool asks_for(const struct call *call, const char *name, const struct set
 static void config_get(struct call *call)
 {
     size_t count = 0;
-    for (size_t i = 0; i < setting_count; i++)
-        count += asks_for(call, setting_table[i].name, &setting_table[i]);
+    for (const struct setting *at = setting_table; at < setting_table + setting_count; at++)
+        count += (size_t)asks_for(call, at->name) + asks_for(call, at->redis_name);
     for (size_t i = 0; i < COUNT_OF(facts); i++)
-        count += asks_for(call, facts[i].name, NULL);
+        count += asks_for(call, facts[i].name);
     reply_map(call->reply, count);
 
     struct settings settings;
@@ -55,11 +54,13 @@ static void config_get(struct call *call)
     for (size_t i = 0; i < setting_count; i++) {
         const struct setting *setting = &setting_table[i];
         char text[SETTING_TEXT_SIZE];
-        if (asks_for(call, setting->name, setting))
+        if (asks_for(call, setting->name))
             call_reply_field(call, setting->name, setting_print(setting, &settings, text));
+        if (asks_for(call, setting->redis_name))
+            call_reply_field(call, setting->redis_name, setting_print(setting, &settings, text));
     }
     for (size_t i = 0; i < COUNT_OF(facts); i++)
-        if (asks_for(call, facts[i].name, NULL))
+        if (asks_for(call, facts[i].name))
             call_reply_field(call, facts[i].name, facts[i].value);
 }
 
@@ -150,8 +151,9 @@ static void config_rewrite(struct call *call)
 
 static const struct subcommand config_subcommands[] = {
     {"get", config_get, -3, "pattern [pattern ...]", "Read the settings whose names match", ADMIN},
-    {"set", config_set, -4, "name value [name value ...]", "Change settings, all or none", ADMIN},
-    {"resetstat", config_resetstat, 2, "", "Set the counters to zero", ADMIN},
+    {"set", config_set, -4, "name value [name value ...]", "Change settings, all or none", ADMIN,
+     LOGGED},
+    {"resetstat", config_resetstat, 2, "", "Set the counters to zero", ADMIN, LOGGED},
     {"rewrite", config_rewrite, 2, "", "Succeed, as the role is always saved", ADMIN},
     {0},
 };

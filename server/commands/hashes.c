@@ -142,7 +142,8 @@ const struct command hash_commands[] = {
     {"hgetall", command_hgetall, 2, READS, ONE_KEY(R), HASH,
      "key", "List a hash's fields with their values"},
     {"hscan", command_hscan, -3, READS, ONE_KEY(R), HASH,
-     "key cursor [MATCH pattern] [COUNT count]", "List fields and values, a few at a time"},
+     "key cursor [MATCH pattern] [COUNT count] [NOVALUES]",
+     "List fields and values, a few at a time"},
     {0},
 };
 /* clang-format on */

@@ -19,11 +19,12 @@ struct listing {
     struct reply *reply;
     size_t count; /* strings written to `reply` */
     struct store_txn *txn;
+    bool no_values;
 };
 
 static bool lists_values(const struct listing *listing)
 {
-    return listing->header && listing->header->type == STORE_HASH;
+    return listing->header && listing->header->type == STORE_HASH && !listing->no_values;
 }
 
 static bool list_record(void *context, const struct store_record *record)
@@ -97,14 +98,16 @@ static unsigned types_named(struct slice name)
 static bool read_scan_options(struct call *call, size_t first, struct listing *listing)
 {
     bool valid = true;
-    for (size_t i = first; valid && i < call->argc; i += 2) {
+    for (size_t i = first; valid && i < call->argc; i++) {
         bool has_value = i + 1 < call->argc;
         if (has_value && call_is(call, i, "match")) {
-            valid = read_pattern(call, i + 1, listing);
+            valid = read_pattern(call, ++i, listing);
         } else if (has_value && call_is(call, i, "count")) {
-            valid = read_count(call, i + 1, listing);
+            valid = read_count(call, ++i, listing);
         } else if (has_value && call_is(call, i, "type") && !listing->header) {
-            listing->types = types_named(call->argv[i + 1]);
+            listing->types = types_named(call->argv[++i]);
+        } else if (call_is(call, i, "novalues") && call_is(call, 0, "hscan")) {
+            listing->no_values = true;
         } else {
             call_reply_syntax_error(call);
             valid = false;
@@ -139,7 +142,8 @@ static void answer_page(struct call *call, size_t first, const struct store_reco
 {
     /* The page is set aside, because the next cursor goes before it in the reply. */
     struct reply page = {.buffer = call_scratch(call), .resp3 = call->reply->resp3};
-    struct listing listing = {header, slice_of("*"), ANY_TYPE, SCAN_DEFAULT_COUNT, &page, 0, NULL};
+    struct listing listing = {header, slice_of("*"), ANY_TYPE, SCAN_DEFAULT_COUNT, &page,
+                              0,      NULL,          false};
     if (!read_scan_options(call, first, &listing))
         return;
 

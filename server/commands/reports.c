@@ -192,6 +192,11 @@ static void info_commandstats(struct report *report)
     }
 }
 
+static void info_errorstats(struct report *report)
+{
+    errors_describe(&report->services->stats->errors, &report->text);
+}
+
 static void info_cluster(struct report *report)
 {
     add_number(report, "cluster_enabled", 0);
@@ -235,11 +240,17 @@ static bool asks_for(const struct call *call, const struct section *section)
 static void command_info(struct call *call)
 {
     static const struct section sections[] = {
-        {"Server", info_server, true},     {"Clients", info_clients, true},
-        {"Memory", info_memory, true},     {"Persistence", info_persistence, true},
-        {"Stats", info_stats, true},       {"Replication", info_replication, true},
-        {"CPU", info_cpu, true},           {"Commandstats", info_commandstats, false},
-        {"Cluster", info_cluster, true},   {"Filter", info_filter, true},
+        {"Server", info_server, true},
+        {"Clients", info_clients, true},
+        {"Memory", info_memory, true},
+        {"Persistence", info_persistence, true},
+        {"Stats", info_stats, true},
+        {"Replication", info_replication, true},
+        {"CPU", info_cpu, true},
+        {"Commandstats", info_commandstats, false},
+        {"Errorstats", info_errorstats, true},
+        {"Cluster", info_cluster, true},
+        {"Filter", info_filter, true},
         {"Keyspace", info_keyspace, true},
     };
     struct report report;

@@ -8,6 +8,7 @@ struct services {
     struct live_settings *settings;
     struct stats_source *stats;
     struct clients *clients;
+    struct acl *acl;
     struct budget *memory; /* max_client_memory */
     struct cursors *cursors;
     struct read_pool *read_pool;

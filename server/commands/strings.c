@@ -3,8 +3,15 @@
 #include "server/commands/deadline.h"
 #include "server/commands/family.h"
 
+/* IFEQ or IFNE, with its argument. */
+struct comparison {
+    const struct slice *value; /* NULL if there is none */
+    bool equal;
+};
+
 struct options {
     bool nx, xx, get;
+    struct comparison comparison;
     bool untimed;                 /* SET's KEEPTTL, or GETEX's PERSIST */
     const struct time_form *form; /* NULL if no time was given */
     size_t time_index;
@@ -27,6 +34,25 @@ static bool take_expiry_option(const struct call *call, size_t *index, const cha
     return *index < call->argc;
 }
 
+/* Takes argv[*index] and the value after it, if they are a comparison that contradicts no other. */
+static bool take_comparison(const struct call *call, size_t *index, struct comparison *comparison)
+{
+    bool equal = call_is(call, *index, "ifeq");
+    if (!(equal || call_is(call, *index, "ifne")) || *index + 1 == call->argc ||
+        (comparison->value && comparison->equal != equal))
+        return false;
+    *comparison = (struct comparison){&call->argv[++*index], equal};
+    return true;
+}
+
+/* `record` is NULL for an absent key, which equals nothing. */
+static bool comparison_holds(struct comparison comparison, const struct store_record *record)
+{
+    return !comparison.value ||
+           comparison.equal ==
+               (record && slice_equals(slice_of_bytes(record->value), *comparison.value));
+}
+
 static bool read_set_options(const struct call *call, struct options *options)
 {
     for (size_t i = 3; i < call->argc; i++) {
@@ -36,10 +62,11 @@ static bool read_set_options(const struct call *call, struct options *options)
             options->xx = true;
         else if (call_is(call, i, "get"))
             options->get = true;
-        else if (!take_expiry_option(call, &i, "keepttl", options))
+        else if (!take_comparison(call, &i, &options->comparison) &&
+                 !take_expiry_option(call, &i, "keepttl", options))
             return false;
     }
-    return !(options->nx && options->xx);
+    return options->nx + options->xx + (options->comparison.value != NULL) <= 1;
 }
 
 /* Replies with the string at argv[1], a null or an error. */
@@ -61,8 +88,9 @@ static void set(struct call *call, size_t value_index, struct options options)
 
     struct store_record old;
     bool found = false;
-    if (options.get) {
-        enum string_lookup outcome = reply_string(call, &old);
+    if (options.get || options.comparison.value) {
+        enum string_lookup outcome =
+            options.get ? reply_string(call, &old) : access_string(call, &old);
         if (outcome == STRING_WRONG_TYPE)
             return;
         found = outcome == STRING_FOUND;
@@ -70,7 +98,8 @@ static void set(struct call *call, size_t value_index, struct options options)
         found = access_peek(call, 1, &old);
     }
 
-    if (found ? options.nx : options.xx) {
+    if ((found ? options.nx : options.xx) ||
+        !comparison_holds(options.comparison, found ? &old : NULL)) {
         if (!options.get)
             reply_null(call->reply);
         return;
@@ -168,6 +197,28 @@ static void command_getdel(struct call *call)
         store_remove(call->txn, call_bytes(call, 1));
 }
 
+static void command_delex(struct call *call)
+{
+    if (call->argc == 2) {
+        reply_integer(call->reply, store_delete(call->txn, call_bytes(call, 1)));
+        return;
+    }
+    struct comparison comparison = {0};
+    struct store_record record;
+    if (call->argc != 4) {
+        call_reply_arity_error(call);
+    } else if (!take_comparison(call, &(size_t){2}, &comparison)) {
+        call_reply_syntax_error(call);
+    } else {
+        enum string_lookup outcome = access_string(call, &record);
+        bool deletes = outcome == STRING_FOUND && comparison_holds(comparison, &record);
+        if (deletes)
+            store_remove(call->txn, call_bytes(call, 1));
+        if (outcome != STRING_WRONG_TYPE)
+            reply_integer(call->reply, deletes);
+    }
+}
+
 static void command_getex(struct call *call)
 {
     struct options options = {0};
@@ -194,7 +245,8 @@ static void command_getex(struct call *call)
         deadline_clear(call, &record);
 }
 
-#define SET_ARGUMENTS "key value [NX|XX] [GET] [EX s|PX ms|EXAT unix-s|PXAT unix-ms|KEEPTTL]"
+#define SET_ARGUMENTS                                                                              \
+    "key value [NX|XX|IFEQ old|IFNE old] [GET] [EX s|PX ms|EXAT unix-s|PXAT unix-ms|KEEPTTL]"
 
 /* clang-format off */
 const struct command string_commands[] = {
@@ -220,6 +272,8 @@ const struct command string_commands[] = {
      "key value", "Write a value and return the old one"},
     {"getdel", command_getdel, 2, WRITES | VALUES, ONE_KEY(RW), STRING | FAST,
      "key", "Read a value and delete its key"},
+    {"delex", command_delex, -2, WRITES | VALUES, ONE_KEY(W_OR_RW), STRING | FAST,
+     "key [IFEQ value|IFNE value]", "Delete a key if its value is, or is not, this one"},
     {"getex", command_getex, -2, WRITES | VALUES, ONE_KEY(RW), STRING | FAST,
      "key [EX s|PX ms|EXAT unix-s|PXAT unix-ms|PERSIST]", "Read a value and set its expiry"},
     {0},

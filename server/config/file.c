@@ -10,11 +10,6 @@ enum {
     LINE_LIMIT = 64 * 1024,
 };
 
-/* Spaces as word processors and web pages leave them: no-break (also in Latin-1), narrow no-break,
- * figure, thin and ideographic. */
-static const char *const blanks[] = {" ",      "\t",     "\r",     "\u00A0", "\xA0",
-                                     "\u202F", "\u2007", "\u2009", "\u3000"};
-
 static const struct quote {
     const char *open, *close;
 } quotes[] = {{"\"", "\""}, {"'", "'"}, {"\u201C", "\u201D"}, {"\u2018", "\u2019"}};
@@ -34,27 +29,9 @@ static bool take(struct slice *rest, const char *prefix)
     return true;
 }
 
-/* Returns whether there were any. */
-static bool take_blanks(struct slice *rest)
-{
-    size_t before = rest->size;
-    for (size_t i = 0; i < sizeof blanks / sizeof *blanks;)
-        i = take(rest, blanks[i]) ? 0 : i + 1;
-    return rest->size < before;
-}
-
-/* A whole UTF-8 sequence, so that its last byte is never taken for a Latin-1 space. */
-static void take_character(struct slice *rest)
-{
-    bool lead = (unsigned char)rest->data[0] >= 0xC0;
-    advance(rest, 1);
-    while (lead && rest->size > 0 && ((unsigned char)rest->data[0] & 0xC0) == 0x80)
-        advance(rest, 1);
-}
-
 static bool only_comment(struct slice rest)
 {
-    take_blanks(&rest);
+    text_take_blanks(&rest);
     return rest.size == 0 || rest.data[0] == '#';
 }
 
@@ -87,9 +64,9 @@ static void read_bare(struct slice rest, bool verbatim, struct buffer *value)
 {
     while (!only_comment(rest) || (verbatim && rest.size > 0 && rest.data[0] == '#')) {
         const char *start = rest.data;
-        bool blank = take_blanks(&rest);
+        bool blank = text_take_blanks(&rest);
         if (!blank)
-            take_character(&rest);
+            text_take_character(&rest);
         if (blank && !verbatim)
             buffer_append(value, " ", 1);
         else
@@ -100,8 +77,8 @@ static void read_bare(struct slice rest, bool verbatim, struct buffer *value)
 static bool read_value(struct slice rest, const struct setting *setting, struct buffer *value,
                        struct store_error *error)
 {
-    bool spaced = take_blanks(&rest), equals = take(&rest, "=");
-    take_blanks(&rest);
+    bool spaced = text_take_blanks(&rest), equals = take(&rest, "=");
+    text_take_blanks(&rest);
     if (only_comment(rest))
         return store_fail(error, "expected a value: %s", setting->type->placeholder);
     if (!spaced && !equals)
@@ -132,7 +109,7 @@ static bool refuse_name(struct slice name, struct slice rest, struct store_error
         return store_fail(error, "expected a setting's name, or # before a comment");
     const char *nearest = setting_nearest(name)->name;
     /* A word on its own may be a password that slipped to the next line. */
-    if (!take_blanks(&rest) && !take(&rest, "="))
+    if (!text_take_blanks(&rest) && !take(&rest, "="))
         rest.size = 0;
     if (only_comment(rest))
         return store_fail(error, "expected a setting's name and a value; the nearest name is '%s'",
@@ -146,7 +123,7 @@ static bool read_line(struct settings *settings, struct slice rest, struct store
 {
     if (only_comment(rest))
         return true;
-    take_blanks(&rest);
+    text_take_blanks(&rest);
     struct slice name = take_name(&rest);
     const struct setting *setting = setting_find(name);
     if (!setting)

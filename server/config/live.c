@@ -1,6 +1,6 @@
 #include "server/config/live.h"
 
-#include <sodium.h>
+#include "store/base/clock.h"
 
 static void adopt(struct live_settings *live, const struct settings *settings)
 {
@@ -10,7 +10,10 @@ static void adopt(struct live_settings *live, const struct settings *settings)
     live->max_db_size = settings->max_db_size;
     live->max_clients = settings->max_clients;
     live->max_command_seconds = settings->max_command_seconds;
-    live->has_password = settings->password[0] != '\0';
+    live->slowlog_nanoseconds = settings->slowlog_microseconds < 0
+                                    ? INT64_MAX
+                                    : settings->slowlog_microseconds * MICROSECOND;
+    live->slowlog_length = settings->slowlog_length;
 }
 
 void live_init(struct live_settings *live, const struct settings *settings, live_applier *apply,
@@ -45,24 +48,4 @@ bool live_edit(struct live_settings *live, live_editor *edit, void *context,
         adopt(live, &edited);
     pthread_mutex_unlock(&live->lock);
     return accepted;
-}
-
-/* Both sides are padded to one size, so the time does not tell the password's length either. */
-bool live_password_matches(struct live_settings *live, struct slice guess)
-{
-    struct padded {
-        size_t size;
-        char text[SETTINGS_PASSWORD_MAX];
-    } guessed = {.size = guess.size}, actual = {0};
-
-    if (guess.size > 0 && guess.size <= sizeof guessed.text)
-        memcpy(guessed.text, guess.data, guess.size);
-    pthread_mutex_lock(&live->lock);
-    actual.size = strlen(live->current.password);
-    memcpy(actual.text, live->current.password, actual.size);
-    pthread_mutex_unlock(&live->lock);
-
-    bool matches = sodium_memcmp(&guessed, &actual, sizeof actual) == 0;
-    sodium_memzero(&actual, sizeof actual);
-    return matches;
 }

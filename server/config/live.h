@@ -5,7 +5,6 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "protocol/slice.h"
 #include "server/config/settings.h"
 
 /* Changes `settings`, or returns false and says why not. */
@@ -21,7 +20,8 @@ struct live_settings {
     _Atomic uint64_t max_db_size;
     atomic_uint max_clients;
     atomic_uint max_command_seconds;
-    atomic_bool has_password;
+    _Atomic int64_t slowlog_nanoseconds; /* INT64_MAX for off */
+    atomic_uint slowlog_length;
     atomic_uint generation; /* changes with any setting, for those who keep a copy of their own */
 
     /* Private. */
@@ -42,13 +42,5 @@ void live_copy(struct live_settings *live, struct settings *copy);
  * or none. `edit` must change only settings that are SETTING_LIVE. */
 bool live_edit(struct live_settings *live, live_editor *edit, void *context,
                struct store_error *error);
-
-static inline bool live_has_password(const struct live_settings *live)
-{
-    return live->has_password;
-}
-
-/* Takes the same time wherever the guess is wrong. */
-bool live_password_matches(struct live_settings *live, struct slice guess);
 
 #endif

@@ -67,6 +67,24 @@ static const char *print_number_or_off(const void *field, char text[SETTING_TEXT
     return *(const unsigned *)field ? print_number(field, text) : "off";
 }
 
+/* For a limit of which 0 is a real value. As in Redis, -1 turns it off. */
+static bool parse_number_or_negative(const struct setting *setting, const char *text, void *field,
+                                     struct store_error *expected)
+{
+    unsigned value = 0;
+    bool off = strcasecmp(text, "off") == 0 || strcmp(text, "-1") == 0;
+    if (!off && !read_number(setting, text, &value, "-1 or ", expected))
+        return false;
+    *(int64_t *)field = off ? -1 : (int64_t)value;
+    return true;
+}
+
+static const char *print_number_or_negative(const void *field, char text[SETTING_TEXT_SIZE])
+{
+    snprintf(text, SETTING_TEXT_SIZE, "%" PRId64, *(const int64_t *)field);
+    return text;
+}
+
 static bool parse_mode(const struct setting *setting, const char *text, void *field,
                        struct store_error *expected)
 {
@@ -187,6 +205,8 @@ static const char *print_epsilon(const void *field, char text[SETTING_TEXT_SIZE]
 const struct setting_type type_epsilon = {"RATE", false, parse_epsilon, print_epsilon};
 const struct setting_type type_mode = {"MODE", false, parse_mode, print_mode};
 const struct setting_type type_number = {"N", false, parse_number, print_number};
+const struct setting_type type_number_or_negative = {"N|-1", false, parse_number_or_negative,
+                                                     print_number_or_negative};
 const struct setting_type type_number_or_off = {"N|off", false, parse_number_or_off,
                                                 print_number_or_off};
 const struct setting_type type_size = {"SIZE", false, parse_size, print_size};

@@ -2,12 +2,17 @@
 
 #include "server/config/address.h"
 
-bool settings_are_exposed(const struct settings *settings)
+bool settings_admit_other_machines(const struct settings *settings)
 {
     struct address address;
     bool loopback = address_parse(&address, settings->bind, 0) && address_is_loopback(&address);
-    return !loopback && !settings->password[0] &&
-           (settings->port || (settings->tls_port && !settings->tls_auth_clients));
+    return !loopback && (settings->port || (settings->tls_port && !settings->tls_auth_clients));
+}
+
+bool settings_are_exposed(const struct settings *settings)
+{
+    return settings_admit_other_machines(settings) && !settings->password[0] &&
+           !settings->acl_file[0];
 }
 
 static bool check_ports(const struct settings *settings, struct store_error *error)

@@ -8,7 +8,10 @@
  * exposed daemon has been allowed to be. It opens no file. */
 bool settings_check(const struct settings *settings, struct store_error *error);
 
-/* Whether other machines can connect with neither a password nor a certificate. */
+/* Whether other machines can connect without a certificate. */
+bool settings_admit_other_machines(const struct settings *settings);
+
+/* Whether they need no password either. With an acl_file, server/acl/acl.c checks each user. */
 bool settings_are_exposed(const struct settings *settings);
 
 #endif

@@ -65,8 +65,15 @@ const struct setting setting_table[] = {
      .initial = "60", .help = "How long one command may hold up others"},
     {SETTING(password, password), .flags = SETTING_LIVE | SETTING_SECRET, .initial = "",
      .help = "What clients must send with AUTH"},
+    {SETTING(acl_file, file_or_off), .initial = "off",
+     .help = "Users and what each may do, in the syntax of Redis's ACL file"},
     {SETTING(allow_unauthenticated, yes_no), .initial = "no",
      .help = "Allow binding beyond loopback with no password"},
+    {SETTING(slowlog_microseconds, number_or_negative), .redis_name = "slowlog-log-slower-than",
+     .max = INT32_MAX, .flags = SETTING_LIVE, .initial = "10000",
+     .help = "A command that takes this long goes to SLOWLOG; -1 for none"},
+    {SETTING(slowlog_length, number), .redis_name = "slowlog-max-len", .max = 100000,
+     .flags = SETTING_LIVE, .initial = "128", .help = "Entries that SLOWLOG keeps"},
     {SETTING(metrics_port, number_or_off), .min = 1, .max = 65535, .initial = "off",
      .help = "TCP port for Prometheus's /metrics"},
     {SETTING(dns_port, number_or_off), .min = 1, .max = 65535, .initial = "off",
@@ -77,6 +84,8 @@ const struct setting setting_table[] = {
     {SETTING(dns_ttl, number), .max = INT32_MAX, .flags = SETTING_LIVE, .initial = "300",
      .help = "Seconds for which resolvers may keep an answer or a denial"},
     {SETTING(replica_of, endpoint), .initial = "", .help = "The primary to follow"},
+    {SETTING(primary_user, user), .flags = SETTING_LIVE, .initial = "default",
+     .help = "The user as whom this node logs in to its primary"},
     {SETTING(primary_password, password), .flags = SETTING_LIVE | SETTING_SECRET, .initial = "",
      .help = "What this node sends to its primary"},
     {SETTING(announce_address, endpoint), .initial = "",
@@ -140,19 +149,22 @@ const struct setting *setting_nearest(struct slice name)
     return nearest;
 }
 
-static bool spells(struct slice typed, const char *name)
+bool setting_name_is(struct slice typed, const char *name)
 {
     size_t same = 0;
-    while (same < typed.size && name[same] && fold(typed.data[same]) == name[same])
+    while (same < typed.size && name[same] && fold(typed.data[same]) == fold(name[same]))
         same++;
     return same == typed.size && !name[same];
 }
 
 const struct setting *setting_find(struct slice name)
 {
-    for (size_t i = 0; i < setting_count; i++)
-        if (spells(name, setting_table[i].name))
-            return &setting_table[i];
+    for (size_t i = 0; i < setting_count; i++) {
+        const struct setting *setting = &setting_table[i];
+        if (setting_name_is(name, setting->name) ||
+            (setting->redis_name && setting_name_is(name, setting->redis_name)))
+            return setting;
+    }
     return NULL;
 }
 

@@ -9,7 +9,10 @@
 extern const struct setting setting_table[];
 extern const size_t setting_count;
 
-/* Any letter case, and '-' for '_'. NULL if there is no such setting. */
+/* Any letter case, and '-' for '_'. */
+bool setting_name_is(struct slice typed, const char *name);
+
+/* By its name or by Redis's name for it. NULL if there is no such setting. */
 const struct setting *setting_find(struct slice name);
 
 /* The setting whose name is fewest edits away. */

@@ -9,6 +9,7 @@
 #include "server/config/endpoint.h"
 #include "store/store.h"
 
+#define SETTINGS_USER_MAX 255
 #define SETTINGS_PASSWORD_MAX 512
 #define SETTINGS_ZONES_SIZE 4096
 #define SETTINGS_SOCKET_PATH_SIZE 108 /* the kernel's */
@@ -39,13 +40,17 @@ struct settings {
     uint64_t max_client_memory;
     unsigned max_command_seconds;             /* 0 for off */
     char password[SETTINGS_PASSWORD_MAX + 1]; /* empty for none */
+    char acl_file[PATH_MAX];
     bool allow_unauthenticated;
+    int64_t slowlog_microseconds; /* -1 for off */
+    unsigned slowlog_length;
     unsigned metrics_port; /* 0 for off */
     unsigned dns_port;     /* 0 for off */
     char dns_bind[64];
     char dns_zones[SETTINGS_ZONES_SIZE]; /* as zones_parse() reads them */
     unsigned dns_ttl;
     struct endpoint replica_of;
+    char primary_user[SETTINGS_USER_MAX + 1];
     char primary_password[SETTINGS_PASSWORD_MAX + 1];
     struct endpoint announce_address;
     unsigned replica_priority;

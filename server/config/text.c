@@ -185,3 +185,34 @@ bool text_is_utf8(struct slice text)
     }
     return owed == 0;
 }
+
+/* Spaces as word processors and web pages leave them: no-break (also in Latin-1), narrow no-break,
+ * figure, thin and ideographic. */
+static const char *const blanks[] = {" ",      "\t",     "\r",     "\u00A0", "\xA0",
+                                     "\u202F", "\u2007", "\u2009", "\u3000"};
+
+static size_t blank_size(struct slice text)
+{
+    for (size_t i = 0; i < sizeof blanks / sizeof *blanks; i++) {
+        size_t size = strlen(blanks[i]);
+        if (text.size >= size && memcmp(text.data, blanks[i], size) == 0)
+            return size;
+    }
+    return 0;
+}
+
+bool text_take_blanks(struct slice *rest)
+{
+    size_t before = rest->size;
+    for (size_t size; (size = blank_size(*rest)) > 0;)
+        *rest = slice_after(*rest, size);
+    return rest->size < before;
+}
+
+void text_take_character(struct slice *rest)
+{
+    bool lead = (unsigned char)rest->data[0] >= 0xC0;
+    do
+        *rest = slice_after(*rest, 1);
+    while (lead && rest->size > 0 && ((unsigned char)rest->data[0] & 0xC0) == 0x80);
+}

@@ -1,4 +1,4 @@
-/* Text files as people save them. The settings file and imports are both read through here, and
+/* Text files as people save them. The settings, the users and imports are read through here, and
  * come out as UTF-8 lines whatever their byte-order mark, Unicode encoding and line endings. Bytes
  * in any other encoding pass through unchanged. */
 #ifndef SERVER_CONFIG_TEXT_H
@@ -43,6 +43,13 @@ enum text_status text_line(struct text *text, size_t limit, struct slice *line,
 
 /* Whether the bytes have the shape of UTF-8, which text in a legacy encoding almost never has. */
 bool text_is_utf8(struct slice text);
+
+/* Removes the blanks at the front of `rest`, and returns whether there were any. */
+bool text_take_blanks(struct slice *rest);
+
+/* Removes a whole UTF-8 sequence from `rest`, which must not be empty, so that the sequence's last
+ * byte is never taken for a Latin-1 space. */
+void text_take_character(struct slice *rest);
 
 /* For formats that are not lines: the bytes read but not yet used, and how to use and add some. */
 struct slice text_pending(const struct text *text);

@@ -123,6 +123,13 @@ static const char *print_file_or_off(const void *field, char text[SETTING_TEXT_S
     return *(const char *)field ? print_text(field, text) : "off";
 }
 
+static bool parse_user(const struct setting *setting, const char *text, void *field,
+                       struct store_error *expected)
+{
+    return (*text && !strpbrk(text, " \t\r\n") && store_text(setting, text, field)) ||
+           store_fail(expected, "a user's name: one word of at most %zu bytes", setting->size - 1);
+}
+
 static bool parse_password(const struct setting *setting, const char *text, void *field,
                            struct store_error *expected)
 {
@@ -147,4 +154,5 @@ const struct setting_type type_file_or_off = {"FILE|off", true, parse_file_or_of
 const struct setting_type type_filter = {"adaptive|static|off", false, parse_filter, print_filter};
 const struct setting_type type_password = {"TEXT", true, parse_password, print_password};
 const struct setting_type type_path = {"DIR", true, parse_path, print_text};
+const struct setting_type type_user = {"NAME", true, parse_user, print_text};
 const struct setting_type type_yes_no = {"yes|no", false, parse_yes_no, print_yes_no};

@@ -13,6 +13,7 @@ enum setting_flags {
 
 struct setting {
     const char *name;
+    const char *redis_name; /* also accepted; or NULL */
     const struct setting_type *type;
     size_t offset, size; /* in struct settings */
     uint64_t min, max;   /* of a whole number or a size */
@@ -35,7 +36,7 @@ struct setting_type {
 int type_find_word(const char *text, const char *const *words);
 
 extern const struct setting_type type_address, type_endpoint, type_epsilon, type_file_or_off,
-    type_filter, type_mode, type_durability, type_number, type_number_or_off, type_password,
-    type_path, type_size, type_threads, type_yes_no, type_zones;
+    type_filter, type_number_or_negative, type_user, type_mode, type_durability, type_number,
+    type_number_or_off, type_password, type_path, type_size, type_threads, type_yes_no, type_zones;
 
 #endif

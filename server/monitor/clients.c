@@ -1,5 +1,6 @@
 #include "server/monitor/clients.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "store/base/clock.h"
@@ -57,4 +58,37 @@ void clients_visit(struct clients *clients, void (*visit)(void *context, struct 
         if (!client->killed)
             visit(context, client);
     pthread_mutex_unlock(&clients->lock);
+}
+
+static const char *or_else(const char *text, const char *otherwise)
+{
+    return text ? text : otherwise;
+}
+
+static const char *flags_of(const struct client *client)
+{
+    static const char *const letters[] = {[CLIENT_NORMAL] = "N",
+                                          [CLIENT_PUBSUB] = "P",
+                                          [CLIENT_REPLICA] = "S",
+                                          [CLIENT_PRIMARY] = "M"};
+    return client->parked ? "b" : letters[client_type_of(client)];
+}
+
+/* The fields that are always zero are there because client libraries insist on them. */
+void client_describe(const struct client *client, struct buffer *text)
+{
+    int64_t active_at = client->active_at;
+    int64_t now = clock_monotonic();
+    buffer_printf(text,
+                  "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64
+                  " flags=%s db=0 sub=%zu psub=0 ssub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0"
+                  " multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=0 tot-mem=%zu events=r cmd=%s"
+                  " user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s",
+                  client->id, client->address, client->local_address, client->fd,
+                  or_else(client->labels[CLIENT_NAME], ""), (now - client->connected_at) / SECOND,
+                  (now - active_at) / SECOND, flags_of(client), atomic_load(&client->subscriptions),
+                  atomic_load(&client->memory), or_else(client->last_command, "NULL"),
+                  client_user(client), client->resp3 ? 3 : 2,
+                  or_else(client->labels[CLIENT_LIB_NAME], ""),
+                  or_else(client->labels[CLIENT_LIB_VERSION], ""));
 }

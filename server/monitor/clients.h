@@ -6,6 +6,7 @@
 #include <stdatomic.h>
 #include <sys/queue.h>
 
+#include "protocol/buffer.h"
 #include "protocol/slice.h"
 
 enum {
@@ -17,6 +18,7 @@ enum client_label {
     CLIENT_NAME,
     CLIENT_LIB_NAME,
     CLIENT_LIB_VERSION,
+    CLIENT_USER, /* not set for the default user */
     CLIENT_LABEL_COUNT,
 };
 
@@ -59,6 +61,15 @@ static inline enum client_type client_type_of(const struct client *client)
 {
     return client->subscriptions > 0 ? CLIENT_PUBSUB : client->type;
 }
+
+/* The rule for reading labels applies to these two. */
+static inline const char *client_user(const struct client *client)
+{
+    return client->labels[CLIENT_USER] ? client->labels[CLIENT_USER] : "default";
+}
+
+/* Appends the client's line of CLIENT LIST, without a line break. */
+void client_describe(const struct client *client, struct buffer *text);
 
 /* Has the connection closed. The rule for `notify` applies. */
 static inline void client_kill(struct client *client)

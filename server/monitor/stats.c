@@ -70,6 +70,7 @@ void stats_reset(struct stats_source *source)
 {
     store_figures_reset(source->store);
     usage_reset(&source->usage);
+    errors_reset(&source->errors);
 #define X(name, help) source->name = 0;
     SERVER_COUNTERS(X)
 #undef X

@@ -6,6 +6,8 @@
 #include <stddef.h>
 
 #include "protocol/buffer.h"
+#include "server/monitor/errors.h"
+#include "server/monitor/slowlog.h"
 #include "server/monitor/usage.h"
 #include "store/figures.h"
 
@@ -124,6 +126,8 @@ struct stats_source {
     _Atomic uint64_t latency_buckets[LATENCY_PATH_COUNT][LATENCY_BUCKETS];
     _Atomic uint64_t latency_nanoseconds[LATENCY_PATH_COUNT];
     struct usage_table usage;
+    struct error_counts errors;
+    struct slowlog slowlog;
 };
 
 static inline void stats_add(_Atomic uint64_t *counter, uint64_t amount)

@@ -141,7 +141,7 @@ static void command_replicate(struct call *call)
 
 /* An order waits for the disk, so it must not run on a network thread. */
 enum {
-    ORDER = IRREVERSIBLE | COMMAND_WALKS,
+    ORDER = IRREVERSIBLE | COMMAND_WALKS | LOGGED,
 };
 
 /* clang-format off */

@@ -115,6 +115,8 @@ static bool check_reply(struct slice line, struct store_error *error)
     const char *hint = "";
     if (strstr(text, "NOAUTH") || strstr(text, "WRONGPASS") || strstr(text, "ERR AUTH"))
         hint = " (primary_password must be the primary's password)";
+    else if (strstr(text, "NOPERM"))
+        hint = " (primary_user needs +replicate in the primary's acl_file)";
     else if (strstr(text, "unknown command"))
         return store_fail(error, "it is not a broomd that can feed replicas");
     return store_fail(error, "it answered: %s%s", text + 1, hint);
@@ -151,8 +153,8 @@ static bool introduce(struct follower *follower, const struct settings *settings
         .address = address_to_announce(settings),
         .point = store_point(store),
     };
-    unsigned replies =
-        handshake_write(&follower->peer.output, &handshake, settings->primary_password);
+    unsigned replies = handshake_write(&follower->peer.output, &handshake, settings->primary_user,
+                                       settings->primary_password);
     while (replies > 0 && read_reply(follower, error))
         replies--;
     return replies == 0;

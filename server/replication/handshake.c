@@ -6,10 +6,13 @@
 
 #include "server/replication/packet.h"
 
-unsigned handshake_write(struct buffer *out, const struct handshake *handshake,
+unsigned handshake_write(struct buffer *out, const struct handshake *handshake, const char *user,
                          const char *password)
 {
-    if (*password)
+    if (*password && strcmp(user, "default") != 0)
+        buffer_printf(out, "*3\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n$%zu\r\n%s\r\n", strlen(user), user,
+                      strlen(password), password);
+    else if (*password)
         buffer_printf(out, "*2\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n", strlen(password), password);
     buffer_printf(
         out, "REPLICATE %u %016" PRIx64 " %s %hu %016" PRIx64 " %016" PRIx64 " %016" PRIx64 "\r\n",

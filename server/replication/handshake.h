@@ -23,7 +23,7 @@ struct handshake {
 };
 
 /* Writes AUTH, unless the password is empty, and REPLICATE. Returns how many replies will come. */
-unsigned handshake_write(struct buffer *out, const struct handshake *handshake,
+unsigned handshake_write(struct buffer *out, const struct handshake *handshake, const char *user,
                          const char *password);
 
 bool handshake_read(struct handshake *handshake, const struct slice *argv, size_t argc,

@@ -174,6 +174,16 @@ bool subscriber_any(const struct subscriber *subscriber, struct slice *name)
     return subscription != NULL;
 }
 
+bool subscriber_all(const struct subscriber *subscriber,
+                    bool (*test)(const void *context, struct slice name), const void *context)
+{
+    const struct subscription *subscription;
+    LIST_FOREACH(subscription, &subscriber->newest, in_subscriber)
+        if (!test(context, subscription->name))
+            return false;
+    return true;
+}
+
 /* Publishing. */
 
 static struct message *message_create(struct budget *budget, size_t receivers, struct slice name,

@@ -42,6 +42,10 @@ void subscriber_remove(struct subscriber *subscriber, struct slice name);
 /* One of its channels, if it has any. The name lasts until that channel is removed. */
 bool subscriber_any(const struct subscriber *subscriber, struct slice *name);
 
+/* Whether `test` holds for each of its channels. */
+bool subscriber_all(const struct subscriber *subscriber,
+                    bool (*test)(const void *context, struct slice name), const void *context);
+
 /* Leaves every channel, and drops the messages that wait. */
 void subscriber_clear(struct subscriber *subscriber);
 

@@ -5,6 +5,8 @@
 #include "server/commands/call.h"
 #include "server/commands/index.h"
 #include "server/monitor/log.h"
+#include "server/session/audit.h"
+#include "server/session/auth.h"
 #include "server/session/limits.h"
 #include "store/base/clock.h"
 
@@ -122,8 +124,7 @@ static bool has_failed(const struct session *session)
 static bool check(const struct call *call, struct slice text)
 {
     const struct command *command = call->command;
-    if (!session_of(call)->authenticated && !session_admitted(session_of(call)) &&
-        !(command && (command->flags & COMMAND_NO_AUTH))) {
+    if (!session_admitted(session_of(call)) && !(command && (command->flags & COMMAND_NO_AUTH))) {
         reply_error(call->reply, "NOAUTH Authentication required.");
         return false;
     }
@@ -135,7 +136,7 @@ static bool check(const struct call *call, struct slice text)
         refuse_arity(call);
         return false;
     }
-    if (!session_allows(call))
+    if (!auth_permits(&session_of(call)->login, call, false) || !session_allows(call))
         return false;
     /* A write that was not confirmed has happened, and must not be told that it is refused. */
     enum store_status refusal = (command->flags & COMMAND_WRITES) && !has_failed(session_of(call))
@@ -247,12 +248,18 @@ enum session_need dispatch(struct call *call, struct slice text, struct venue ve
     const struct buffer *replies = &call->reply->buffer;
     size_t start = replies->size;
     enum session_need need = SESSION_NEEDS_INPUT;
-    if (session->transaction.state.open && !(command->flags & COMMAND_NO_QUEUE))
-        transaction_queue(&session->transaction, call, text);
-    else
+    call->ran = !session->transaction.state.open || (command->flags & COMMAND_NO_QUEUE);
+    if (call->ran)
         need = run(call, text, venue);
-    if (need == SESSION_NEEDS_INPUT && replies->size > start) /* or else it is parked */
-        meter_count(call->meter, replies->data[start] == '-' ? USAGE_FAILED : USAGE_SUCCEEDED);
+    else
+        transaction_queue(&session->transaction, call, text);
+    if (need != SESSION_NEEDS_INPUT || replies->size == start) /* it is handed on, or parked */
+        return need;
+
+    bool failed = replies->data[start] == '-';
+    meter_count(call->meter, failed ? USAGE_FAILED : USAGE_SUCCEEDED);
+    if ((command->flags & COMMAND_LOGGED) || command->subcommands)
+        audit_command(call, failed ? "failed to run" : call->ran ? "ran" : "queued");
     return need;
 }
 

@@ -1,10 +1,10 @@
 /* The conversation itself: greeting, authentication and leaving. */
 #include "server/commands/call.h"
-#include "server/commands/client.h"
 #include "server/commands/family.h"
-#include "server/config/live.h"
 #include "server/config/version.h"
 #include "server/monitor/stats.h"
+#include "server/session/auth.h"
+#include "server/session/client.h"
 #include "server/session/session.h"
 
 static void command_ping(struct call *call)
@@ -33,31 +33,17 @@ static void command_select(struct call *call)
         call_reply_ok(call);
 }
 
-/* There is one user, whom Redis calls "default". With no password set, any will do. */
-static bool authenticate(struct call *call, struct slice user, struct slice password)
-{
-    static const char only_user[] = "default";
-    bool known = user.size == strlen(only_user) && memcmp(user.data, only_user, user.size) == 0;
-    if (known && (!live_has_password(call->services->settings) ||
-                  live_password_matches(call->services->settings, password))) {
-        session_of(call)->authenticated = true;
-        return true;
-    }
-    stats_add(&call->services->stats->auth_failures, 1);
-    reply_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");
-    return false;
-}
-
 static void command_auth(struct call *call)
 {
-    struct slice user = call->argc == 3 ? call->argv[1] : slice_of("default");
+    const struct user *default_user = session_of(call)->login.users->default_user;
+    struct slice user = call->argc == 3 ? call->argv[1] : slice_of(DEFAULT_USER);
     if (call->argc > 3)
         call_reply_syntax_error(call);
-    else if (call->argc == 2 && !live_has_password(call->services->settings))
+    else if (call->argc == 2 && default_user->enabled && default_user->nopass)
         reply_error(call->reply,
                     "ERR AUTH <password> called without any password configured for the default "
                     "user. Are you sure your configuration is correct?");
-    else if (authenticate(call, user, call->argv[call->argc - 1]))
+    else if (auth_log_in(call, user, call->argv[call->argc - 1]))
         call_reply_ok(call);
 }
 
@@ -101,8 +87,8 @@ static bool read_greeting(struct call *call, struct greeting *greeting)
 static bool admit(struct call *call, const struct greeting *greeting)
 {
     if (greeting->credentials)
-        return authenticate(call, greeting->credentials[0], greeting->credentials[1]);
-    if (session_of(call)->authenticated || !live_has_password(call->services->settings))
+        return auth_log_in(call, greeting->credentials[0], greeting->credentials[1]);
+    if (session_admitted(session_of(call)))
         return true;
     reply_error(call->reply,
                 "NOAUTH HELLO must be called with the client already authenticated, otherwise the "
@@ -138,7 +124,7 @@ static void command_reset(struct call *call)
     transaction_end(&session_of(call)->transaction);
     subscriber_clear(&session_of(call)->subscriber);
     use_resp3(call, false);
-    session_of(call)->authenticated = !live_has_password(call->services->settings);
+    auth_reset(call);
     if (client_set_label(call, CLIENT_NAME, slice_of("")))
         reply_status(call->reply, "RESET");
 }
@@ -156,9 +142,9 @@ const struct command greeting_commands[] = {
     {"echo", command_echo, 2, 0, NO_KEYS, CONNECTION | FAST,
      "message", "Answer the message"},
     {"hello", command_hello, -1, SETTLED | NO_AUTH, NO_KEYS, CONNECTION | FAST,
-     "[2|3 [AUTH default password] [SETNAME name]]", "Choose RESP2 or RESP3"},
+     "[2|3 [AUTH user password] [SETNAME name]]", "Choose RESP2 or RESP3"},
     {"auth", command_auth, -2, IRREVERSIBLE | NO_AUTH, NO_KEYS, CONNECTION | FAST,
-     "[default] password", "Give the password"},
+     "[user] password", "Authenticate, as the default user if none is named"},
     {"select", command_select, 2, 0, NO_KEYS, CONNECTION | FAST,
      "0", "Choose the only database"},
     {"reset", command_reset, 1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,

@@ -1,8 +1,13 @@
 /* MULTI, EXEC, DISCARD, WATCH and UNWATCH. */
 #include "server/commands/family.h"
 #include "server/commands/index.h"
+#include "server/config/live.h"
+#include "server/monitor/stats.h"
+#include "server/session/audit.h"
+#include "server/session/auth.h"
 #include "server/session/limits.h"
 #include "server/session/session.h"
+#include "store/base/clock.h"
 
 enum {
     WATCH_OVERHEAD_MAX = 256, /* what a watch may take beyond its key */
@@ -19,6 +24,41 @@ static void command_multi(struct call *call)
     reply_status(call->reply, "OK");
 }
 
+/* Counts the error of a queued command whose reply begins at `start`, and logs it if it was slow.
+ * EXEC may be run again from its beginning, so this does each command only once. */
+static void report(const struct call *call, size_t index, size_t start, int64_t time)
+{
+    struct session *session = session_of(call);
+    struct transaction *transaction = &session->transaction;
+    const struct buffer *replies = &call->reply->buffer;
+    if (replies->failed || store_txn_status(call->txn) != STORE_OK)
+        return;
+    bool failed = replies->size > start && replies->data[start] == '-';
+    session->state.errors += failed;
+    if (transaction->reported_exec == session->state.commands && index < transaction->reported)
+        return;
+
+    transaction->reported_exec = session->state.commands;
+    transaction->reported = index + 1;
+    if (failed)
+        errors_count(&call->services->stats->errors,
+                     (struct slice){replies->data + start, replies->size - start});
+    if (time >= call->services->settings->slowlog_nanoseconds)
+        audit_slow_command(call, time);
+}
+
+/* The user's rules may have changed since the command was queued, so they are checked again. */
+static void run_queued(struct call *call, struct slice text)
+{
+    struct session *session = session_of(call);
+    if (!auth_permits(&session->login, call, true))
+        return;
+    if (call->command->flags & COMMAND_IRREVERSIBLE)
+        deferred_add(&session->deferred, call, text);
+    else
+        call->command->run(call);
+}
+
 /* Runs the queue as part of the one command EXEC, so that it sees one state of the data, and an
  * error in the store takes all of it back. */
 static void run_queue(struct call *exec, const struct transaction_state *queued)
@@ -29,8 +69,9 @@ static void run_queue(struct call *exec, const struct transaction_state *queued)
     struct call call = *exec;
     call.meter = NULL; /* each was counted as it was queued */
 
+    int64_t now = clock_monotonic();
     reply_array(exec->reply, queued->count);
-    for (size_t at = queued->start; at < queued->end; at += request.size) {
+    for (size_t at = queued->start, index = 0; at < queued->end; at += request.size, index++) {
         struct request_progress progress = {0};
         struct slice rest = {queue->data + at, queued->end - at};
         if (store_txn_status(exec->txn) != STORE_OK || call.reply->buffer.failed)
@@ -42,10 +83,14 @@ static void run_queue(struct call *exec, const struct transaction_state *queued)
         call.argv = request.argv;
         call.argc = request.argc;
         call.command = command_find(request.argv[0]);
-        if (call.command->flags & COMMAND_IRREVERSIBLE)
-            deferred_add(deferred, &call, (struct slice){rest.data, request.size});
-        else
-            call.command->run(&call);
+        size_t start = call.reply->buffer.size;
+        run_queued(&call, (struct slice){rest.data, request.size});
+
+        int64_t began = now;
+        now = clock_monotonic();
+        bool dry_run = !exec->meter, set_aside = call.command->flags & COMMAND_IRREVERSIBLE;
+        if (!dry_run && !set_aside)
+            report(&call, index, start, now - began);
     }
     deferred_end(deferred, exec->reply);
     request_release(&request);

@@ -73,11 +73,13 @@ static void command_publish(struct call *call)
 /* clang-format off */
 const struct command pubsub_commands[] = {
     {"subscribe", command_subscribe, -2, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, PUBSUB,
-     "channel [channel ...]", "Receive what is published on this node to these channels"},
+     "channel [channel ...]", "Receive what is published on this node to these channels",
+     .channels = {1, -1, 1}},
     {"unsubscribe", command_unsubscribe, -1, IRREVERSIBLE | WHILE_SUBSCRIBED, NO_KEYS, PUBSUB,
      "[channel ...]", "Leave these channels, or all"},
     {"publish", command_publish, 3, IRREVERSIBLE, NO_KEYS, PUBSUB | FAST,
-     "channel message", "Send a message to the channel's subscribers on this node"},
+     "channel message", "Send a message to the channel's subscribers on this node",
+     .channels = {1, 1, 1}},
     {0},
 };
 /* clang-format on */

@@ -1,6 +1,9 @@
 #include "server/session/run.h"
 
 #include "server/config/live.h"
+#include "server/monitor/stats.h"
+#include "server/session/audit.h"
+#include "server/session/auth.h"
 #include "server/session/dispatch.h"
 #include "server/session/limits.h"
 #include "server/session/pending.h"
@@ -10,10 +13,15 @@
 enum {
     /* The writer goes further than REPLY_BACKLOG, since each pause there costs a sync. */
     REPLY_BACKLOG_ON_WRITER = 1 << 20,
+
+    UNMEASURED_MAX = 64, /* see time_request() */
 };
 
 /* A turn ends after about this long, however few requests it has answered. */
 #define TURN_TIME (10 * MILLISECOND)
+
+/* The coarse clock advances at least this often. */
+#define TICK_MAX (10 * MILLISECOND)
 
 static struct request_limits limits_for(const struct call *call)
 {
@@ -26,11 +34,17 @@ static struct request_limits limits_for(const struct call *call)
     return (struct request_limits){LIMIT_LINE, LIMIT_ARGUMENTS, argument};
 }
 
-static void count_answer(struct session *session, size_t request_size, bool error)
+/* The answer begins at `start` in the reply buffer. */
+static void count_answer(struct session *session, size_t request_size, size_t start)
 {
+    const struct buffer *replies = &session->reply.buffer;
     session->state.consumed += request_size;
     session->state.commands++;
-    session->state.errors += error;
+    if (replies->data[start] == '-') {
+        session->state.errors++;
+        errors_count(&session->services->stats->errors,
+                     (struct slice){replies->data + start, replies->size - start});
+    }
 }
 
 /* Redis has words of its own for two of the limits that hold before AUTH. */
@@ -50,6 +64,7 @@ static void refuse_invalid(const struct call *call)
 {
     struct session *session = session_of(call);
     const struct request *request = &session->request;
+    size_t start = call->reply->buffer.size;
 
     if (!session_admitted(session)) {
         refuse_stranger(call->reply, request->error);
@@ -62,7 +77,7 @@ static void refuse_invalid(const struct call *call)
         reply_error(call->reply, "ERR Protocol error: %s", request->error);
         session->closing = true;
     }
-    count_answer(session, 0, true);
+    count_answer(session, 0, start);
 }
 
 /* Returns whether the next request has been reached. */
@@ -84,6 +99,8 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
     struct session *session = session_of(call);
     struct request *request = &session->request;
     struct slice input = session_unanswered(session);
+    size_t start = call->reply->buffer.size;
+    call->ran = false;
 
     switch (request_parse(request, &session->progress, input, limits)) {
     case REQUEST_COMPLETE:
@@ -94,7 +111,7 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
     case REQUEST_MISTYPED:
         reply_error(call->reply, "ERR Protocol error: %s", request->error);
         transaction_doom(&session->transaction);
-        count_answer(session, request->size, true);
+        count_answer(session, request->size, start);
         return true;
     case REQUEST_INVALID:
         if (venue.place == SESSION_ON_NETWORK) /* elsewhere it might have to be undone */
@@ -107,7 +124,6 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
         return true;
     }
 
-    size_t start = call->reply->buffer.size;
     call->argv = request->argv;
     call->argc = request->argc;
     *need = dispatch(call, (struct slice){input.data, request->size}, venue);
@@ -120,20 +136,56 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
         }
         parking_leave(&session->parking);
     }
-    count_answer(session, request->size, call->reply->buffer.data[start] == '-');
+    count_answer(session, request->size, start);
     return true;
 }
 
-/* Whether a turn that has answered something should end. The coarse clock is a few loads. */
-static bool turn_is_over(const struct call *call, enum session_place place, int64_t *deadline)
-{
-    if (place == SESSION_ON_WRITER)
-        return store_group_full(call->txn);
+/* The clocks of one call of session_run(). */
+struct turn {
+    int64_t tick, deadline; /* by the coarse clock, which costs only a few loads */
+    int64_t measured_at;    /* clock_monotonic() */
+    int64_t slow;           /* a request that takes this long goes to the slow log */
+    unsigned unmeasured, unmeasured_max;
+};
 
-    int64_t now = clock_read(CLOCK_MONOTONIC_COARSE);
-    if (*deadline == 0)
-        *deadline = now + TURN_TIME;
-    return now > *deadline;
+static struct turn begin_turn(const struct call *call, enum session_place place)
+{
+    int64_t tick = clock_read(CLOCK_MONOTONIC_COARSE);
+    int64_t slow = call->services->settings->slowlog_nanoseconds;
+    bool lazy = place == SESSION_ON_NETWORK && slow >= TICK_MAX;
+    return (struct turn){tick, tick + TURN_TIME,         clock_monotonic(), slow,
+                         0,    lazy ? UNMEASURED_MAX : 1};
+}
+
+/* Returns the time since the last call. */
+static int64_t measure(struct turn *turn)
+{
+    int64_t before = turn->measured_at;
+    turn->measured_at = clock_monotonic();
+    turn->unmeasured = 0;
+    return turn->measured_at - before;
+}
+
+/* Called after each answer. Reading the precise clock would add a fifth to a pipelined miss, so it
+ * is skipped while the coarse clock shows that the request cannot have been slow. A slow request is
+ * then charged for up to UNMEASURED_MAX fast ones before it. */
+static void time_request(const struct call *call, struct turn *turn)
+{
+    struct session *session = session_of(call);
+    int64_t tick = clock_read(CLOCK_MONOTONIC_COARSE);
+    if (tick == turn->tick && ++turn->unmeasured < turn->unmeasured_max && session->time_spent == 0)
+        return;
+    turn->tick = tick;
+    int64_t time = session->time_spent + measure(turn);
+    session->time_spent = 0;
+    if (time >= turn->slow && call->ran)
+        audit_slow_command(call, time);
+}
+
+/* Whether a turn that has answered something should end. */
+static bool turn_is_over(const struct call *call, enum session_place place, const struct turn *turn)
+{
+    return place == SESSION_ON_WRITER ? store_group_full(call->txn) : turn->tick > turn->deadline;
 }
 
 static enum session_need answer_requests(struct call *call, enum session_place place, size_t limit)
@@ -142,34 +194,42 @@ static enum session_need answer_requests(struct call *call, enum session_place p
     struct buffer *replies = &call->reply->buffer;
     size_t backlog = place == SESSION_ON_WRITER ? REPLY_BACKLOG_ON_WRITER : REPLY_BACKLOG;
     struct request_limits limits = limits_for(call);
-    bool authenticated = session->authenticated;
+    bool admitted = session_admitted(session);
+    struct turn turn = begin_turn(call, place);
     size_t hinted = 0;
-    int64_t deadline = 0;
 
     for (size_t count = 0; !session->closing; count++) {
         enum session_need need;
-        if (pending_work_exists(session) &&
-            (need = pending_work_do(call, place)) != SESSION_NEEDS_INPUT)
-            return need;
+        if (login_is_stale(&session->login, call->services->acl) && !auth_refresh(call))
+            return SESSION_NEEDS_NETWORK;
+        if (pending_work_exists(session)) {
+            if ((need = pending_work_do(call, place)) != SESSION_NEEDS_INPUT)
+                return need;
+            turn.measured_at = clock_monotonic();
+        }
         if (session->state.consumed == session->input.size)
             return SESSION_NEEDS_INPUT;
         if (count == limit || replies->size >= backlog ||
-            (count > 0 && turn_is_over(call, place, &deadline)))
+            (count > 0 && turn_is_over(call, place, &turn)))
             break;
         if (!buffer_reserve(replies, REPLY_ROOM)) {
             buffer_truncate(replies, replies->size);
             return SESSION_NEEDS_MEMORY;
         }
-        if (authenticated != session->authenticated) {
-            authenticated = session->authenticated;
+        if (admitted != session_admitted(session)) {
+            admitted = !admitted;
             limits = limits_for(call);
         }
         /* The first request goes without, so that a lone one pays nothing for pipelines. */
         if (count > 0 && session->state.consumed >= hinted)
             hinted = prefetch_buckets(session, call->txn);
 
-        if (!answer_next(call, &limits, (struct venue){place, count == 0}, &need))
+        if (!answer_next(call, &limits, (struct venue){place, count == 0}, &need)) {
+            if (need != SESSION_NEEDS_INPUT)
+                session->time_spent += measure(&turn);
             return need;
+        }
+        time_request(call, &turn);
     }
     return SESSION_NEEDS_NETWORK;
 }
@@ -212,6 +272,8 @@ void session_rehearse(struct session *session, struct store_txn *txn)
     call.argv = request->argv;
     call.argc = request->argc;
     store_prefetch_use(txn, &session->lookahead.probes);
+    int64_t start = clock_monotonic();
     dispatch_rehearse(&call, request->size);
+    session->time_spent += clock_monotonic() - start;
     store_prefetch_use(txn, NULL);
 }

@@ -7,7 +7,6 @@ void session_init(struct session *session, const struct services *services)
 {
     *session = (struct session){
         .services = services,
-        .authenticated = !live_has_password(services->settings),
         .input.budget = services->memory,
         .request.storage.budget = services->memory,
         .reply.buffer.budget = services->memory,
@@ -16,6 +15,7 @@ void session_init(struct session *session, const struct services *services)
         .deferred.held.buffer.budget = services->memory,
         .subscriber = {.channels = services->channels, .client = &session->client},
     };
+    login_init(&session->login, services->acl);
 }
 
 void session_free_probes(struct session *session)
@@ -35,14 +35,10 @@ void session_release(struct session *session)
     transaction_end(&session->transaction);
     transaction_tidy(&session->transaction);
     session_free_probes(session);
+    login_release(&session->login);
     request_release(&session->request);
     buffer_release(&session->input);
     buffer_release(&session->reply.buffer);
-}
-
-bool session_admitted(const struct session *session)
-{
-    return session->authenticated || !live_has_password(session->services->settings);
 }
 
 void session_refuse(const struct call *call)

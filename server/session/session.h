@@ -9,6 +9,7 @@
 #include "server/monitor/clients.h"
 #include "server/session/channels.h"
 #include "server/session/deferred.h"
+#include "server/session/login.h"
 #include "server/session/parking.h"
 #include "server/session/transaction.h"
 
@@ -38,7 +39,7 @@ struct lookahead {
 struct session {
     const struct services *services;
     struct client client;
-    bool authenticated;
+    struct login login;
     bool closing; /* answer nothing more, and close once the replies are sent */
 
     struct buffer input;
@@ -54,6 +55,8 @@ struct session {
 
     session_successor *successor; /* gets the connection in place of its closing; or NULL */
     void *successor_context;
+
+    int64_t time_spent; /* nanoseconds of work on the next request, by threads that handed it on */
 
     struct request_rest refused; /* still to be skipped, of a request that was too long */
     struct {
@@ -114,7 +117,10 @@ static inline struct slice session_unanswered(const struct session *session)
 }
 
 /* Whether the client may do more than authenticate. */
-bool session_admitted(const struct session *session);
+static inline bool session_admitted(const struct session *session)
+{
+    return login_admitted(&session->login);
+}
 
 /* Whether the client is a subscriber whose protocol cannot tell messages from replies. */
 static inline bool session_only_listens(const struct session *session)

@@ -22,6 +22,11 @@ struct transaction {
     struct buffer queue;
     struct store_watch *watches;
     size_t watch_bytes;
+
+    /* How many queued commands are in the slow log and the error counts already, for the EXEC that
+     * came after `reported_exec` requests. */
+    uint64_t reported_exec;
+    size_t reported;
 };
 
 /* Queues a request, given as the client sent it, and replies. */

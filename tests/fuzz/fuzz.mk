@@ -6,6 +6,7 @@ FUZZ_NAMES := $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_SOURCES := $(FILTER_SOURCES) $(call find,store server/commands server/monitor,*.c) \
 	$(wildcard protocol/*.c server/config/*.c server/tools/formats/*.c server/tools/input/*.c) \
 	$(patsubst %,server/dns/%.c,packet responder subject) \
+	server/acl/rules.c server/acl/user.c server/acl/users.c \
 	server/session/parking.c $(patsubst %,server/replication/%.c,apply node packet replicas role)
 FUZZ_FLAGS = -dict=tests/fuzz/words.dict -max_len=512 -timeout=60 -artifact_prefix=$(FUZZ_BUILD)/$*-
 
@@ -16,7 +17,7 @@ fuzz_run = $(FUZZ_BUILD)/fuzz_$* $(FUZZ_FLAGS) $(1) 2>$(FUZZ_BUILD)/$*.log \
 
 # The short run's length. One input of the filter's is thousands of operations.
 FUZZ_RUNS = 50000
-test-fuzz-conf: FUZZ_RUNS = 20000
+test-fuzz-acl test-fuzz-conf: FUZZ_RUNS = 20000
 $(filter test-fuzz-import%,$(FUZZ_NAMES:%=test-fuzz-%)): FUZZ_RUNS = 4000
 test-fuzz-commands: FUZZ_RUNS = 2000
 test-fuzz-covering: FUZZ_RUNS = 10000

@@ -20,7 +20,8 @@ EXISTENCE_CHECKS = {
         "SDIFFSTORE x K", "HGET K f", "HMGET K f g", "HEXISTS K f", "HSTRLEN K f", "HDEL K f",
         "HLEN K", "HKEYS K", "HVALS K", "HGETALL K", "HSCAN K 0", "HRANDFIELD K", "BF.EXISTS K m",
         "BF.MEXISTS K m n", "BF.CARD K", "BF.INFO K", "BF.INSERT K NOCREATE ITEMS m",
-        "MATCH.DOMAIN K a.example", "MATCH.IP K 192.0.2.1",
+        "MATCH.DOMAIN K a.example", "MATCH.IP K 192.0.2.1", "DELEX K", "DELEX K IFEQ v",
+        "SET K v IFEQ w", "MEMORY USAGE K",
     ], 0),
     "MSETNX K v key:0 v": 1,
 }

@@ -6,8 +6,9 @@ import reprlib
 import pytest
 
 from harness import TIMEOUT, Client, free_port
+from newer_redis import for_redis_7
 from programs import serving
-from random_commands import HASHES, KEYS, SETS, Commands
+from random_commands import BAD_SUBCOMMANDS, HASHES, KEYS, SETS, Commands
 
 QUEUED = (b"+", "QUEUED")
 RANDOM = {"SRANDMEMBER", "HRANDFIELD"}
@@ -41,7 +42,8 @@ def unordered(command, reply):
     if name in RANDOM and int(command[2]) < 0:
         return shape(reply)
     if name.endswith("SCAN"):
-        return kind, items[0], unordered(["HGETALL" if name == "HSCAN" else "KEYS"], items[1])
+        pairs = name == "HSCAN" and command[-1] != "NOVALUES"
+        return kind, items[0], unordered(["HGETALL" if pairs else "KEYS"], items[1])
     if name == "HGETALL" or (name == "HRANDFIELD" and len(command) == 4 and items
                              and items[0][0] == b"$"):
         return kind, sorted(zip(items[::2], items[1::2], strict=True))
@@ -77,7 +79,8 @@ def compare(daemon, redis, protocol, depth, commands):
         for server in (broomd, redis):
             server.pipeline([("UNWATCH",), ("CLIENT", "SETNAME", "")])
             assert server("HELLO", protocol)[0] == (b"%" if protocol == 3 else b"*")
-        replies = broomd.pipeline(commands, depth), redis.pipeline(commands, depth)
+        replies = (broomd.pipeline(commands, depth),
+                   redis.pipeline(map(for_redis_7, commands), depth))
 
     history = collections.deque(maxlen=20)
     for command, ours, theirs in unpack_transactions(commands, *replies):
@@ -111,6 +114,38 @@ def test_the_replies_agree_across_stops_kills_and_merges(start, redis, rounds):
             daemon.start()
 
 
+@pytest.mark.parametrize("rules", [
+    "~s* ~h* %R~a* %W~user:* %RW~k*1 +@all",
+    "%R~?* %W~[sb]* +@all -@hash +hset -@dangerous +info -client|getname",
+    "~* +@connection +@transaction +@set +@fast -@read +get +info +config|get",
+])
+def test_a_user_gets_the_refusals_and_the_error_counts_that_redis_gives(start, redis, tmp_path,
+                                                                        rules):
+    (tmp_path / "acl").write_text(f"user default on nopass {rules}")
+    daemon = start(durability="nosync", acl_file=tmp_path / "acl")
+    assert redis("ACL", "SETUSER", "default", "reset", "on", "nopass", *rules.split())[1] == "OK"
+    # broomd refuses a forbidden subcommand before it looks at its form. RANDOMKEY has one answer
+    # only after a FLUSHALL, which may be refused.
+    commands = [command for command in Commands(seed=len(rules), newer=False).take(3000)
+                if command not in [*map(str.split, BAD_SUBCOMMANDS), ("RANDOMKEY",)]]
+    compare(daemon, redis, 2, 100, commands)
+    with TypedClient(daemon.port) as broomd:
+        assert broomd("INFO", "errorstats") == redis("INFO", "errorstats")
+
+
+def test_the_slow_log_keeps_what_redis_keeps(start, redis):
+    def entries(server):
+        server("CONFIG", "SET", "slowlog-log-slower-than", 0)
+        server.pipeline([
+            ("CLIENT", "SETNAME", "me"),
+            ("SLOWLOG", "RESET"), ("SET", "k", "v" * 200), ("SADD", "s", *range(40)), ("GET", "s"),
+            ("GET",), ("nothing",), ("AUTH", "default", "secret"), ("KEYS", "*")])
+        return [(shape(entry), entry[1][3], entry[1][5]) for entry in server("SLOWLOG", "GET")[1]]
+
+    with TypedClient(start().port) as broomd:
+        assert entries(broomd) == entries(redis)
+
+
 def test_arities_and_key_positions_are_those_of_redis(start, redis):
     def layout(server, name):
         entry = server("COMMAND", "INFO", name)[1][0][1]
@@ -120,7 +155,7 @@ def test_arities_and_key_positions_are_those_of_redis(start, redis):
         names = [name for _, name in broomd("COMMAND", "LIST")[1]]
         different = {name for name in names if layout(broomd, name) != layout(redis, name)}
     assert {name for name in different if not name.startswith((b"bf.", b"match."))} == {
-        b"put", b"stats", b"help", b"replicate"}
+        b"put", b"stats", b"help", b"replicate", b"delex", b"memory"}
 
 
 @pytest.mark.parametrize("protocol", [2, 3])

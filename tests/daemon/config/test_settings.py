@@ -32,6 +32,8 @@ def test_the_defaults_are_the_promised_ones():
         "bind": "127.0.0.1", "port": "7464", "data_dir": "./data", "epsilon": "0.00390625",
         "filter": "adaptive", "rehash_step": "8", "durability": "sync",
         "read_threads": "32", "max_command_seconds": "60",
+        "acl_file": "off", "primary_user": "default",
+        "slowlog_microseconds": "10000", "slowlog_length": "128",
         "max_db_size": str(1 << 40), "max_value_size": str(64 << 20), "max_clients": "10000",
         "max_client_memory": str(1 << 30), "password": '""', "allow_unauthenticated": "no",
         "dns_port": "off", "dns_bind": "127.0.0.1", "dns_zones": '""', "dns_ttl": "300",

@@ -29,6 +29,11 @@ FORBIDDEN = {
         (1, MSET, 0, 1, UNKNOWN), (2, ("MGET", "k", "l"), 2, 3, [b"1", None])],
     "two clients both create a key": [
         (1, ("SETNX", "k", b"1"), 0, 9, 1), (2, ("SETNX", "k", b"2"), 0, 9, 1)],
+    "two clients both swap one value": [
+        (1, SET, 0, 1, "OK"), (1, ("SET", "k", b"2", "IFEQ", b"1"), 2, 9, "OK"),
+        (2, ("SET", "k", b"3", "IFEQ", b"1"), 2, 9, "OK")],
+    "a lock is released by one who does not hold it": [
+        (1, SET, 0, 1, "OK"), (2, ("DELEX", "k", "IFEQ", b"2"), 2, 3, 1)],
     "a pipeline runs out of order": [(1, SET, 0, 1, "OK"), (1, GET, 0, 2, None)],
 }
 

@@ -75,6 +75,12 @@ def on_strings(data, command):
         case ("SET", key, value, "PXAT", when):
             data[key] = Entry("string", value, when)
             return "OK"
+        case ("SET", key, value, "IFEQ" | "IFNE" as test, old):
+            holds = (content_of(data, key, "string", None) == old) == (test == "IFEQ")
+            return on_strings(data, ("SET", key, value)) if holds else None
+        case ("DELEX", key, "IFEQ" | "IFNE" as test, old):
+            holds = (content_of(data, key, "string", None) == old) == (test == "IFEQ")
+            return on_keys(data, ("DEL", key)) if holds else 0
         case ("SET" | "MSET", *words):
             data.update((k, Entry("string", value)) for k, value in zip(words[::2], words[1::2]))
             return "OK"
@@ -136,6 +142,8 @@ def on_hashes(data, command):
             return count
         case ("HGETALL", _):
             return sorted(fields.items())
+        case ("HSCAN", _, 0, "COUNT", _, "NOVALUES"):
+            return [b"0", sorted(fields)]
         case ("HSET", _, *words):
             fields.update(zip(words[::2], words[1::2]))
         case ("HSETNX", _, field, value):

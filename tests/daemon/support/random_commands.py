@@ -30,6 +30,10 @@ FIXED = [
     "SCAN 0 COUNT x", "SCAN 0 MATCH", "SCAN 0 COUNT 1000 TYPE list", "HSET h1 a 1 b",
     "HMSET h1 a 1 b", "SPOP s1 1 2", "SRANDMEMBER s1 1 2", "HRANDFIELD h1 1 x", "HRANDFIELD h1 x y",
     "HRANDFIELD h1 1 WITHVALUES x", "HRANDFIELD h1 9223372036854775807 WITHVALUES",
+    "SET a 1 IFEQ", "SET a 1 IFEQ 1 NX", "SET a 1 XX IFNE 1", "SET a 1 IFEQ 1 IFNE 1",
+    "SCAN 0 NOVALUES", "ACL WHOAMI", "ACL CAT nothing", "ACL LOG x", "SLOWLOG GET -2",
+    "SLOWLOG GET 0", "SLOWLOG GET 1 2", "SLOWLOG RESET", "MEMORY USAGE nothing",
+    "MEMORY USAGE a SAMPLES x", "MEMORY USAGE a SAMPLES -1", "MEMORY USAGE a x",
 ]
 # Redis refuses these while queueing and broomd while running, so they stay out of transactions.
 BAD_SUBCOMMANDS = ["CLIENT nothing", "CLIENT ID x", "CONFIG nothing", "CONFIG GET", "CONFIG SET a",
@@ -41,8 +45,9 @@ REFUSED = ["GET", "GET a b", "SET a", "MSET a", "DEL", "EXPIRE a", "CLIENT", "no
 class Commands:
     """Each method that `step` picks from returns a list of commands."""
 
-    def __init__(self, seed):
-        self.random = random.Random(seed)
+    def __init__(self, seed, newer=True):
+        """`newer` allows what came after Redis 7.0: see newer_redis.py."""
+        self.random, self.newer = random.Random(seed), newer
 
     def pick(self, *pools):
         return self.random.choice(self.random.choice(pools))
@@ -187,6 +192,16 @@ class Commands:
             ("COPY", source, destination, "REPLACE"), ("RENAME", source, destination),
         ]), ("PEXPIRETIME", destination), ("TYPE", destination)]
 
+    def newer_forms(self):
+        key, test = self.key(), self.pick(["IFEQ", "IFNE"])
+        old, new = self.pick([1, "", b"\0\r\n"]), self.pick([1, "", b"\0\r\n"])
+        options = self.pick(["", "", "GET", "KEEPTTL", f"GET PXAT {FUTURE * 1000}"]).split()
+        return [self.pick([
+            ("SET", key, new, test, old, *options), ("SET", key, new, "IFNE", old, *options),
+            ("DELEX", key, test, old), ("DELEX", key),
+            ("HSCAN", self.mostly(HASHES), 0, "MATCH", self.pattern(), "COUNT", 1000, "NOVALUES"),
+        ]), ("PEXPIRETIME", key)]
+
     def keyspace(self):
         pattern, kind = self.pattern(), self.pick(["String", "set", "HASH"])
         if self.random.random() < 0.05:
@@ -204,6 +219,7 @@ class Commands:
             self.key_and_value, self.key_and_value, self.key_and_value, self.many_keys,
             self.many_keys, self.keyspace, self.fixed, *[self.on_set, self.on_hash] * 4,
             self.on_sets, self.on_sets, self.on_whole_collection, self.on_whole_collection,
+            *[self.newer_forms] * (2 * self.newer),
         ])()
 
     def steps(self, most):

@@ -19,7 +19,7 @@ def pairs(flat):
 
 
 class Sentinel:
-    def __init__(self, stack, directory, primary_port, down_after, password):
+    def __init__(self, stack, directory, primary_port, down_after, password, user=None):
         self.port = free_port()
         self.log_path = directory / f"sentinel-{self.port}.log"
         conf = self.log_path.with_suffix(".conf")
@@ -29,7 +29,8 @@ class Sentinel:
             f"sentinel down-after-milliseconds {NAME} {down_after}\n"
             f"sentinel failover-timeout {NAME} 5000\n"
             f"sentinel parallel-syncs {NAME} 2\n"
-            + (f"sentinel auth-pass {NAME} {password}\n" if password else ""))
+            + (f"sentinel auth-pass {NAME} {password}\n" if password else "")
+            + (f"sentinel auth-user {NAME} {user}\n" if user else ""))
         stack.enter_context(serving(self.port, self.log_path, "redis-sentinel", conf))
 
     def connect(self):

@@ -49,8 +49,9 @@ def on_keys(a, b, *_):
     return [("EXISTS", a, b), ("DEL", a), ("DEL", a, b), ("RENAME", a, b)]
 
 
-def on_strings(a, b, value, *_):
+def on_strings(a, b, value, x, y):
     return [
+        ("SET", a, x, "IFNE", y), ("SET", a, value, "IFEQ", x), ("DELEX", a, "IFEQ", x),
         ("GET", a), ("GET", a), ("MGET", a, b), ("MGET", a, b), ("GETDEL", a),
         ("SET", a, value), ("SETNX", a, value), ("APPEND", a, value), ("MSET", a, value, b, value),
         ("EXEC", ("GETDEL", a), ("SET", b, value), ("GET", a)),
@@ -71,7 +72,7 @@ def on_hashes(a, b, value, x, y):
     return [
         ("HMGET", a, x, y), ("HMGET", a, y), ("HLEN", a), ("HGETALL", a), ("HSET", a, x, value),
         ("HSET", a, x, value, y, value), ("HSETNX", a, x, value), ("HDEL", a, x, y),
-        ("COPY", a, b, "REPLACE"),
+        ("COPY", a, b, "REPLACE"), ("HSCAN", a, 0, "COUNT", 1000, "NOVALUES"),
         ("EXEC", ("HDEL", a, x), ("HSET", b, x, value), ("HGETALL", a)),
     ]
 

@@ -1,6 +1,6 @@
 /* The subcommands of CLIENT that describe and close connections. */
-#ifndef SERVER_COMMANDS_CLIENT_LIST_H
-#define SERVER_COMMANDS_CLIENT_LIST_H
+#ifndef SERVER_SESSION_CLIENT_LIST_H
+#define SERVER_SESSION_CLIENT_LIST_H
 
 #include "server/commands/command.h"
 

@@ -1,12 +1,12 @@
 /* The CLIENT command. */
-#include "server/commands/client.h"
+#include "server/session/client.h"
 
 #include <ctype.h>
 
 #include "server/commands/call.h"
-#include "server/commands/client_list.h"
 #include "server/commands/family.h"
 #include "server/monitor/clients.h"
+#include "server/session/client_list.h"
 
 /* CLIENT LIST is split at spaces and line breaks, so a label must hold neither. */
 static bool is_one_word(struct slice text)
@@ -74,9 +74,9 @@ static const struct subcommand client_subcommands[] = {
     {"info", client_info, 2, "", "Describe this connection"},
     {"list", client_list, -2, "[TYPE type|ID id [id ...]]", "Describe connections", ADMIN},
     {"kill", client_kill_chosen, -3,
-     "address | [ID id] [TYPE type] [ADDR address] [LADDR address] [USER default] [SKIPME "
+     "address | [ID id] [TYPE type] [ADDR address] [LADDR address] [USER name] [SKIPME "
      "yes|no]",
-     "Close connections", ADMIN},
+     "Close connections", ADMIN, LOGGED},
     {0},
 };
 

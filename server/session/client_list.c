@@ -1,10 +1,8 @@
-#include "server/commands/client_list.h"
-
-#include <inttypes.h>
+#include "server/session/client_list.h"
 
 #include "server/commands/call.h"
 #include "server/monitor/clients.h"
-#include "store/base/clock.h"
+#include "server/session/session.h"
 
 enum {
     CHOSEN_IDS_MAX = 256, /* each is compared with each client while the register is locked */
@@ -14,7 +12,7 @@ enum {
 struct choice {
     bool by_type;
     enum client_type type;
-    const struct slice *address, *local_address;
+    const struct slice *address, *local_address, *user;
     const struct client *spared;
     size_t id_count;
     int64_t ids[CHOSEN_IDS_MAX];
@@ -22,8 +20,7 @@ struct choice {
 
 static bool text_fits(const struct slice *wanted, const char *text)
 {
-    return !wanted ||
-           (wanted->size == strlen(text) && memcmp(wanted->data, text, wanted->size) == 0);
+    return !wanted || slice_equals(*wanted, slice_of(text));
 }
 
 static bool is_chosen(const struct choice *choice, const struct client *client)
@@ -33,6 +30,7 @@ static bool is_chosen(const struct choice *choice, const struct client *client)
         id_fits = choice->ids[i] == (int64_t)client->id;
     return id_fits && client != choice->spared &&
            (!choice->by_type || choice->type == client_type_of(client)) &&
+           text_fits(choice->user, client_user(client)) &&
            text_fits(choice->address, client->address) &&
            text_fits(choice->local_address, client->local_address);
 }
@@ -60,42 +58,11 @@ static bool choose_by_type(struct call *call, size_t index, struct choice *choic
 
 /* Describing. */
 
-static const char *or_else(const char *text, const char *otherwise)
-{
-    return text ? text : otherwise;
-}
-
-static const char *flags_of(const struct client *client)
-{
-    static const char *const letters[] = {[CLIENT_NORMAL] = "N",
-                                          [CLIENT_PUBSUB] = "P",
-                                          [CLIENT_REPLICA] = "S",
-                                          [CLIENT_PRIMARY] = "M"};
-    return client->parked ? "b" : letters[client_type_of(client)];
-}
-
-/* The fields that are always zero are there because client libraries insist on them. */
-static void describe(struct buffer *text, const struct client *client)
-{
-    int64_t active_at = client->active_at;
-    int64_t now = clock_monotonic();
-    buffer_printf(text,
-                  "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64
-                  " flags=%s db=0 sub=%zu psub=0 ssub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0"
-                  " multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=0 tot-mem=%zu events=r cmd=%s"
-                  " user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-                  client->id, client->address, client->local_address, client->fd,
-                  or_else(client->labels[CLIENT_NAME], ""), (now - client->connected_at) / SECOND,
-                  (now - active_at) / SECOND, flags_of(client), atomic_load(&client->subscriptions),
-                  atomic_load(&client->memory), or_else(client->last_command, "NULL"),
-                  client->resp3 ? 3 : 2, or_else(client->labels[CLIENT_LIB_NAME], ""),
-                  or_else(client->labels[CLIENT_LIB_VERSION], ""));
-}
-
 void client_info(struct call *call)
 {
     struct buffer text = call_scratch(call);
-    describe(&text, call->client);
+    client_describe(call->client, &text);
+    buffer_printf(&text, "\n");
     call_reply_scratch(call, &text, reply_verbatim);
 }
 
@@ -133,8 +100,10 @@ struct listing {
 static void list_if_chosen(void *context, struct client *client)
 {
     struct listing *listing = context;
-    if (is_chosen(&listing->choice, client))
-        describe(&listing->text, client);
+    if (is_chosen(&listing->choice, client)) {
+        client_describe(client, &listing->text);
+        buffer_printf(&listing->text, "\n");
+    }
 }
 
 void client_list(struct call *call)
@@ -162,7 +131,8 @@ static bool choose_by_filter(struct call *call, size_t index, struct choice *cho
             return false;
         }
     } else if (call_is(call, index, "user")) {
-        if (!text_fits(value, "default")) {
+        choice->user = value;
+        if (!users_find(session_of(call)->login.users, *value)) {
             reply_error(call->reply, "ERR No such user '%.*s'", QUOTED(*value));
             return false;
         }

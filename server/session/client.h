@@ -1,6 +1,6 @@
 /* What HELLO and RESET share with the CLIENT command. */
-#ifndef SERVER_COMMANDS_CLIENT_H
-#define SERVER_COMMANDS_CLIENT_H
+#ifndef SERVER_SESSION_CLIENT_H
+#define SERVER_SESSION_CLIENT_H
 
 #include "server/commands/command.h"
 #include "server/monitor/clients.h"

@@ -1,0 +1,197 @@
+#include "server/acl/acl.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sodium.h>
+#include <sys/stat.h>
+
+#include "server/commands/index.h"
+#include "server/config/live.h"
+#include "server/config/rules.h"
+#include "server/config/text.h"
+#include "server/monitor/clients.h"
+#include "server/monitor/log.h"
+
+enum {
+    FILE_MAX = 16 << 20,
+};
+
+/* Appends the file's lines to `lines`, in UTF-8 and each ending in a line feed. */
+static bool read_lines(FILE *file, const char *path, struct buffer *lines,
+                       struct store_error *error)
+{
+    struct text text;
+    struct store_error why;
+    struct slice line;
+    enum text_status status = text_open(&text, file, &why) ? TEXT_OK : TEXT_FAILED;
+    while (status == TEXT_OK && lines->size <= FILE_MAX &&
+           (status = text_line(&text, FILE_MAX, &line, &why)) == TEXT_OK) {
+        buffer_append(lines, line.data, line.size);
+        buffer_append(lines, "\n", 1);
+    }
+    text_close(&text);
+    if (status == TEXT_FAILED)
+        return store_fail(error, "%s:%" PRIu64 ": %s", path, text.line, why.text);
+    if (status != TEXT_END)
+        return store_fail(error, "acl_file %s is larger than %d MB", path, FILE_MAX >> 20);
+    return !lines->failed || store_fail(error, "out of memory for acl_file %s", path);
+}
+
+/* A pipe is refused because it would be empty at the next reload, which would remove every user. */
+static bool read_file(const char *path, struct buffer *lines, struct store_error *error)
+{
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return store_fail(error, "acl_file %s is not a regular file", path);
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return store_fail(error, "cannot open acl_file %s: %s", path, strerror(errno));
+    bool whole = read_lines(file, path, lines, error);
+    (void)fclose(file);
+    return whole;
+}
+
+/* A user who is enabled and needs no password, or NULL. */
+static const struct user *find_open_user(const struct users *users)
+{
+    for (size_t i = 0; i < users->count; i++)
+        if (users->all[i].enabled && users->all[i].nopass)
+            return &users->all[i];
+    return NULL;
+}
+
+static struct users *parse(const struct buffer *text, const struct settings *settings,
+                           struct store_error *error)
+{
+    struct users *users = users_parse((struct slice){text->data, text->size}, settings->acl_file,
+                                      settings->password, error);
+    const struct user *open = users ? find_open_user(users) : NULL;
+    if (!open || !settings_admit_other_machines(settings) || settings->allow_unauthenticated)
+        return users;
+    store_fail(error,
+               "bind %s lets other machines connect, and user '%.*s' has no password: give it "
+               "one, turn it off in acl_file, or start with 'allow_unauthenticated yes'",
+               settings->bind, (int)open->name.size, open->name.data);
+    users_release(users);
+    return NULL;
+}
+
+static void warn_of_surprises(const struct users *users, const struct settings *settings)
+{
+    if (users->has_default && settings->password[0])
+        log_line(LOG_LEVEL_WARNING, "%s defines the default user, so 'password' admits nobody",
+                 settings->acl_file);
+    if (!users->has_default && !settings->password[0])
+        log_line(LOG_LEVEL_WARNING,
+                 "a client that sends no AUTH may do everything: add 'user default off' to %s",
+                 settings->acl_file);
+}
+
+struct users *acl_read(const struct settings *settings, struct store_error *error)
+{
+    struct buffer text = {0};
+    struct users *users = NULL;
+    if (!settings->acl_file[0] || read_file(settings->acl_file, &text, error))
+        users = parse(&text, settings, error);
+    if (text.data)
+        sodium_memzero(text.data, text.size);
+    buffer_release(&text);
+    return users;
+}
+
+static bool load(void *acl, struct settings *settings, struct store_error *error)
+{
+    struct users *users = acl_read(settings, error);
+    if (!users)
+        return false;
+    if (settings->acl_file[0])
+        warn_of_surprises(users, settings);
+    acl_replace(acl, users);
+    return true;
+}
+
+bool acl_init(struct acl *acl, const struct settings *settings, struct store_error *error)
+{
+    acl->users = NULL;
+    pthread_mutex_init(&acl->lock, NULL);
+    refusals_init(&acl->refusals);
+    struct settings copy = *settings;
+    return load(acl, &copy, error);
+}
+
+void acl_destroy(struct acl *acl)
+{
+    users_release(acl->users);
+    refusals_clear(&acl->refusals);
+}
+
+struct users *acl_users(struct acl *acl)
+{
+    pthread_mutex_lock(&acl->lock);
+    struct users *users = users_share(acl->users);
+    pthread_mutex_unlock(&acl->lock);
+    return users;
+}
+
+struct users *acl_prepare(struct acl *acl, const struct settings *settings,
+                          struct store_error *error)
+{
+    return parse(&acl->users->text, settings, error);
+}
+
+void acl_replace(struct acl *acl, struct users *users)
+{
+    pthread_mutex_lock(&acl->lock);
+    struct users *old = atomic_exchange(&acl->users, users);
+    pthread_mutex_unlock(&acl->lock);
+    users_release(old);
+}
+
+/* Closing the connections that a reload has revoked. A session also checks its own user before each
+ * request, which covers one that authenticates during the reload. */
+
+struct revocation {
+    const struct users *users;
+    bool replicas; /* their connections record no user, so all are closed and authenticate again */
+};
+
+static bool may_replicate(const struct user *user)
+{
+    return user && user->enabled && user_may_run(user, command_find(slice_of("replicate")), NULL);
+}
+
+static void close_if_revoked(void *context, struct client *client)
+{
+    const struct revocation *revocation = context;
+    const char *name = client->labels[CLIENT_USER];
+    const struct user *user = name ? users_find(revocation->users, slice_of(name)) : NULL;
+    if (client->type == CLIENT_REPLICA ? revocation->replicas : name && !(user && user->enabled))
+        client_kill(client);
+    else if (client->subscriptions > 0)
+        client->notify(client); /* so that its session checks its channels */
+}
+
+static void revoke_clients(struct clients *clients, const struct users *before,
+                           const struct users *now)
+{
+    struct revocation revocation = {.users = now};
+    for (const struct user *user = before->all; user < before->all + before->count; user++)
+        revocation.replicas |= may_replicate(user) && !may_replicate(users_find(now, user->name));
+    clients_visit(clients, close_if_revoked, &revocation);
+}
+
+bool acl_reload(const struct services *services, struct store_error *error)
+{
+    struct users *before = acl_users(services->acl);
+    bool loaded = live_edit(services->settings, load, services->acl, error);
+    struct users *now = acl_users(services->acl);
+    if (loaded) {
+        revoke_clients(services->clients, before, now);
+        log_line(LOG_LEVEL_INFO, "reloaded the users: there are %zu", now->count);
+    } else {
+        log_line(LOG_LEVEL_ERROR, "reload failed, so the old users stay: %s", error->text);
+    }
+    users_release(before);
+    users_release(now);
+    return loaded;
+}
