@@ -1,8 +1,15 @@
 #include "filter/arena.h"
 
+#include <stdint.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+#define HUGE_PAGE ((size_t)2 << 20)
+
+/* A lookup in a filter of this size usually misses the TLB, unless the filter is in huge pages. In
+ * a smaller one, the unfilled part of the huge page at the frontier would be too large a share. */
+#define HUGE_PAGES_FROM (8 * HUGE_PAGE)
 
 static size_t page_floor(size_t size)
 {
@@ -14,11 +21,8 @@ static size_t page_ceiling(size_t size)
     return page_floor(size + (size_t)getpagesize() - 1);
 }
 
-bool arena_reserve(struct arena *arena, size_t size)
+static bool grow(struct arena *arena, size_t size)
 {
-    if (page_ceiling(size) < arena->size)
-        return true;
-
     /* Doubling keeps all the outgrown address space together smaller than the newest. */
     struct arena larger = {.size = 2 * page_ceiling(size), .outgrown = malloc(sizeof *arena)};
     if (!larger.outgrown)
@@ -29,17 +33,39 @@ bool arena_reserve(struct arena *arena, size_t size)
         free(larger.outgrown);
         return false;
     }
-    /* A huge page at each side of the frontier would outweigh a small filter. */
     madvise(larger.base, larger.size, MADV_NOHUGEPAGE);
     *larger.outgrown = *arena;
     *arena = larger;
     return true;
 }
 
+bool arena_reserve(struct arena *arena, size_t size)
+{
+    if (page_ceiling(size) >= arena->size && !grow(arena, size))
+        return false;
+    arena->huge_to = size >= HUGE_PAGES_FROM ? size : 0;
+    return true;
+}
+
+/* The advice lasts only for the page fault. If it stayed, the kernel would later fill up again the
+ * huge page that arena_trim() is giving back. Where huge pages are off, this gets a small one. */
+static void take_huge_page(char *page)
+{
+    madvise(page, HUGE_PAGE, MADV_HUGEPAGE);
+    *(volatile char *)page = 0;
+    madvise(page, HUGE_PAGE, MADV_NOHUGEPAGE);
+}
+
 void arena_use(struct arena *arena, size_t end)
 {
-    if (end > arena->used_to)
-        arena->used_to = page_ceiling(end);
+    while (arena->used_to < end) {
+        char *next = arena->base + arena->used_to;
+        bool huge =
+            (uintptr_t)next % HUGE_PAGE == 0 && arena->used_to + HUGE_PAGE <= arena->huge_to;
+        if (huge)
+            take_huge_page(next);
+        arena->used_to += huge ? HUGE_PAGE : page_ceiling(1);
+    }
 }
 
 void arena_trim(struct arena *arena, size_t end)

@@ -10,6 +10,7 @@
 struct arena {
     char *base;
     size_t size;
+    size_t huge_to;            /* huge pages may be used for the bytes before this */
     size_t used_from, used_to; /* the pages that may be in RAM */
     struct arena *outgrown;
 };
@@ -17,7 +18,8 @@ struct arena {
 /* Gives an emptied arena room for `size` bytes, and a page beyond for loads that overshoot. */
 bool arena_reserve(struct arena *arena, size_t size);
 
-/* Notes that the bytes before `end` are about to be written. */
+/* Notes that the bytes before `end` are about to be written. In a large arena this takes the whole
+ * huge page that they end in. */
 void arena_use(struct arena *arena, size_t end);
 
 /* Gives back the whole pages before `end`. */

@@ -88,7 +88,7 @@ typedef enum broom_status edit_change(struct edit *edit, broom_id id, struct own
                                       struct lengthening *lengthening);
 
 /* Makes a change that can add adaptivity bits, and pays the sweep for reclaiming them. */
-static enum broom_status lengthen(broom *filter, broom_id id, const struct broom_remote *remote,
+static enum broom_status lengthen(broom *filter, broom_id id, struct owners owners,
                                   edit_change *change)
 {
     const struct generation *generation = filter_generation(filter, id.high);
@@ -97,7 +97,7 @@ static enum broom_status lengthen(broom *filter, broom_id id, const struct broom
     enum broom_status status =
         edit_open(&edit, filter, generation, generation_index(generation, id.high));
     if (status == BROOM_OK)
-        status = change(&edit, id, &(struct owners){.remote = remote}, &lengthening);
+        status = change(&edit, id, &owners, &lengthening);
     if (status == BROOM_OK)
         status = edit_publish(&edit);
     if (status == BROOM_OK && (lengthening.extended || lengthening.inherited)) {
@@ -107,11 +107,11 @@ static enum broom_status lengthen(broom *filter, broom_id id, const struct broom
     return status;
 }
 
-enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_remote *remote)
+static enum broom_status insert(broom *filter, broom_id id, struct owners owners)
 {
     const struct generation *generation = filter_generation(filter, id.high);
     if (generation_known(generation) && !insert_in_place(filter, generation, id)) {
-        enum broom_status status = lengthen(filter, id, remote, fingerprints_insert);
+        enum broom_status status = lengthen(filter, id, owners, fingerprints_insert);
         if (status != BROOM_OK)
             return status;
     }
@@ -120,11 +120,35 @@ enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_re
     return BROOM_OK;
 }
 
+enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_remote *remote)
+{
+    return insert(filter, id, (struct owners){.remote = remote});
+}
+
+enum broom_status broom_insert_many(broom *filter, const broom_id *ids, size_t count,
+                                    const struct broom_remote *remote, size_t *inserted)
+{
+    size_t prefetched = 0;
+    for (*inserted = 0; *inserted < count; ++*inserted) {
+        size_t added = filter->kernel.add_many(filter, ids, *inserted, count, &prefetched);
+        figure_add(&filter->members, added);
+        figure_take(&filter->expected, added);
+        size_t next = *inserted += added;
+        if (next == count)
+            break;
+        struct owners owners = {remote, .pending = ids + next, .pending_count = count - next};
+        enum broom_status status = insert(filter, ids[next], owners);
+        if (status != BROOM_OK)
+            return status;
+    }
+    return BROOM_OK;
+}
+
 enum broom_status broom_adapt(broom *filter, broom_id id, const struct broom_remote *remote)
 {
     if (lookup_between_changes(filter, id) != BROOM_MAYBE)
         return BROOM_OK;
-    return lengthen(filter, id, remote, fingerprints_adapt);
+    return lengthen(filter, id, (struct owners){.remote = remote}, fingerprints_adapt);
 }
 
 enum broom_status broom_delete(broom *filter, broom_id id)

@@ -59,7 +59,8 @@ enum broom_status {
 
 /* The paper's R. `read` points *ids at the *count members whose high word lies in [first, last],
  * in ascending order of that word, and returns whether it could. The array belongs to the caller
- * and must last until the filter function returns. A filter function reads at most one range.
+ * and must last until the filter function returns. A filter function reads at most one range,
+ * except broom_insert_many(), which is done with each array before it reads the next.
  *
  * A member is an id that was inserted, or was announced by broom_load(), and has not been deleted
  * since. While broom_insert() runs, its id may be listed or not. */
@@ -97,6 +98,13 @@ void broom_prefetch(const broom *filter, broom_id id);
 /* Insert. `id` must not be a member. Reads the remote state with probability at most epsilon.
  * Errors, after which `id` is not a member: ENOMEM, EREMOTE, EMISMATCH. */
 enum broom_status broom_insert(broom *filter, broom_id id, const struct broom_remote *remote);
+
+/* Inserts `count` different ids in order, with their cache misses overlapped. None may be a member.
+ * A few hundred at a time reach full speed. *inserted counts the ids that have become members, and
+ * is up to date whenever the remote state is read. That must list those ids, and may list the rest.
+ * Errors, after which only the first *inserted ids are members: ENOMEM, EREMOTE, EMISMATCH. */
+enum broom_status broom_insert_many(broom *filter, const broom_id *ids, size_t count,
+                                    const struct broom_remote *remote, size_t *inserted);
 
 /* Delete. `id` must be a member: deleting any other id can make the filter deny one.
  * Errors, after which `id` is still a member: ENOMEM, EMISMATCH. */

@@ -105,6 +105,14 @@ static bool fetch_owners(const struct edit *edit, struct owners *owners)
     return remote->read(remote->context, first, last, &owners->ids, &owners->count);
 }
 
+static bool is_pending(const struct owners *owners, broom_id id)
+{
+    for (size_t i = 0; i < owners->pending_count; i++)
+        if (id_equal(owners->pending[i], id))
+            return true;
+    return false;
+}
+
 /* RevLookup: the adaptivity bits of the member, other than the subject, that has the fingerprint.
  * Guessing between two candidates could deny a member, so that is an error. */
 static enum broom_status rev_lookup(const struct edit *edit, const struct note *fingerprint,
@@ -113,7 +121,7 @@ static enum broom_status rev_lookup(const struct edit *edit, const struct note *
 {
     if (!fetch_owners(edit, owners))
         return BROOM_EREMOTE;
-    bool found = false;
+    const broom_id *owner = NULL;
     for (size_t i = 0; i < owners->count; i++) {
         broom_id id = owners->ids[i];
         if (!baseline_equal(generation_baseline(edit->generation, id), fingerprint->baseline))
@@ -121,12 +129,16 @@ static enum broom_status rev_lookup(const struct edit *edit, const struct note *
         uint64_t candidate = hash_adaptivity(&edit->generation->hash, id);
         if (id_equal(id, subject->id) || !note_is_prefix(fingerprint, candidate))
             continue;
-        if (found && candidate != *bits)
-            return BROOM_EMISMATCH;
-        found = true;
+        if (owner && candidate != *bits) {
+            if (is_pending(owners, id))
+                continue;
+            if (!is_pending(owners, *owner))
+                return BROOM_EMISMATCH;
+        }
+        owner = &owners->ids[i];
         *bits = candidate;
     }
-    return found ? BROOM_OK : BROOM_EMISMATCH;
+    return owner ? BROOM_OK : BROOM_EMISMATCH;
 }
 
 /* Extend: lengthens a fingerprint until it is no prefix of the subject's hash. */

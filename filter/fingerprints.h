@@ -10,6 +10,9 @@ struct owners {
     const struct broom_remote *remote; /* NULL once they are here */
     const broom_id *ids;
     size_t count;
+    /* The rest of a batch of inserts. The remote state may list these ids, but they own nothing. */
+    const broom_id *pending;
+    size_t pending_count;
 };
 
 /* What a change did that the sweep has to be paid for. */

@@ -18,6 +18,11 @@ struct kernel {
 
     /* Adds a fingerprint if that needs no notes: there is room, no collision and no ghost. */
     bool (*try_add)(const struct geometry *geometry, uint64_t *words, struct baseline baseline);
+
+    /* Calls try_add for ids[first] and those after it until it fails, and returns how many it
+     * added. *prefetched is how many of the ids have had their buckets prefetched. */
+    size_t (*add_many)(broom *filter, const broom_id *ids, size_t first, size_t count,
+                       size_t *prefetched);
 };
 
 /* The kernels that this processor can run, fastest first, and then NULL. */

@@ -3,6 +3,7 @@
  *   KERNEL            attributes for its functions
  *   kernel_select     a select_function
  *   kernel_signature  whether a run holds a signature, as signature_in_word() does
+ *   kernel_add        adds a fingerprint to a bucket, as bucket_add() does
  *
  * A lookup goes through up to three stages, each longer and rarer than the last: sift(), for
  * signatures of a byte; glance(), which finds the run; and lookup_closely(), which reads the notes.
@@ -11,9 +12,12 @@
 #ifndef FILTER_KERNEL_BODY_H
 #define FILTER_KERNEL_BODY_H
 
+#include <sys/param.h>
+
 #include "filter/lookup.h"
 
 #define PREFETCH_DISTANCE 16
+#define ADD_GROUP 8
 #define INLINE KERNEL __attribute__((always_inline)) static inline
 #define LIKELY(condition) __builtin_expect(condition, true)
 
@@ -43,8 +47,37 @@ KERNEL static bool kernel_try_add(const struct geometry *geometry, uint64_t *wor
     if (kernel_suspects(geometry, words, run, baseline) || words[0] & BUCKET_HAS_GHOSTS ||
         bucket_short_run(words, geometry->quotients, kernel_select).first == geometry->slots)
         return false;
-    bucket_add(geometry, words, run.first + run.size, baseline);
+    kernel_add(geometry, words, run.first + run.size, baseline);
     return true;
+}
+
+INLINE bool try_add_id(const broom *filter, broom_id id)
+{
+    const struct generation *generation = filter_generation(filter, id.high);
+    return kernel_try_add(&generation->geometry,
+                          generation_bucket(generation, generation_index(generation, id.high)),
+                          generation_baseline(generation, id));
+}
+
+/* The lock is taken once for each group of ids. Their buckets were prefetched a group earlier, so
+ * lookups are not kept waiting for memory, and they get their turn during the next prefetches. */
+KERNEL static size_t kernel_add_many(broom *filter, const broom_id *ids, size_t first, size_t count,
+                                     size_t *prefetched)
+{
+    size_t next = first;
+    for (size_t end = first; next == end && end < count;) {
+        end = MIN(end + ADD_GROUP, count);
+        size_t ahead = *prefetched;
+        for (; ahead < MIN(end + ADD_GROUP, count); ahead++)
+            filter_prefetch(filter, ids[ahead].high);
+        *prefetched = ahead;
+
+        seqlock_write_begin(&filter->lock);
+        while (next < end && try_add_id(filter, ids[next]))
+            next++;
+        seqlock_write_end(&filter->lock);
+    }
+    return next - first;
 }
 
 /* What the flags, counts and signatures tell: BROOM_UNKNOWN if they are not enough. */
@@ -142,7 +175,7 @@ INLINE void lookup_batch(const broom *filter, const broom_id *ids, size_t count,
 
 #define KERNEL_WITH(name, lookup, lookup_many)                                                     \
     {                                                                                              \
-        name, lookup, lookup_many, kernel_run, kernel_denies, kernel_try_add                       \
+        name, lookup, lookup_many, kernel_run, kernel_denies, kernel_try_add, kernel_add_many      \
     }
 
 #endif

@@ -8,6 +8,7 @@
 #define KERNEL __attribute__((flatten))
 #define kernel_select bits_select
 #define kernel_signature signature_in_word
+#define kernel_add bucket_add
 #include "filter/kernel_body.h"
 
 enum {

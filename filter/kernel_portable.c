@@ -4,6 +4,7 @@
 #define KERNEL __attribute__((flatten))
 #define kernel_select bits_select
 #define kernel_signature signature_in_word
+#define kernel_add bucket_add
 #include "filter/kernel_body.h"
 
 INLINE bool absent_from_bucket(const struct geometry *geometry, const uint64_t *words, uint64_t sum)

@@ -223,6 +223,79 @@ static void few_inserts_read_the_remote_state_and_no_delete_does(void **state)
     model_destroy(&model);
 }
 
+enum {
+    INSERT_BATCH = 700
+};
+
+/* The remote state lists the whole batch from the start, as the header allows. */
+static void insert_batch(struct model *model, broom_id *ids, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        exact_add(&model->set, ids[i] = model_fresh(model));
+    size_t inserted;
+    assert_int_equal(broom_insert_many(model->filter, ids, count, &model->remote, &inserted),
+                     BROOM_OK);
+    assert_int_equal(inserted, count);
+}
+
+static void a_batch_of_inserts_leaves_the_same_filter_as_single_inserts(void **state)
+{
+    (void)state;
+    for (size_t i = 0; i < 2 * EPSILONS; i++) {
+        struct model batched, single;
+        model_create(&batched, epsilons[i / 2], i % 2 ? BROOM_PORTABLE : 0, 1000);
+        model_create(&single, epsilons[i / 2], BROOM_PORTABLE, 1000);
+        single.unswept = true;
+        for (size_t round = 0, count = 0; count <= INSERT_BATCH; round++, count += count / 2 + 1) {
+            broom_id ids[INSERT_BATCH];
+            if (round == 12) {
+                broom_load(batched.filter, batched.set.count);
+                broom_load(single.filter, single.set.count);
+            }
+            insert_batch(&batched, ids, count);
+            for (size_t n = 0; n < count; n++)
+                model_insert(&single, ids[n]);
+            for (struct model *model = &batched; model; model = model == &single ? NULL : &single) {
+                for (size_t n = 0; n < count; n += 9)
+                    assert_int_equal(broom_delete(model->filter, ids[n]), BROOM_OK);
+                for (size_t n = 0; n < count; n += 9)
+                    exact_remove(&model->set, ids[n]);
+                assert_int_equal(broom_sweep(model->filter, 3, &model->remote), BROOM_OK);
+                model_verify(model);
+            }
+            for (enum broom_stat stat = 0; stat <= BROOM_STAT_READY; stat++)
+                if (stat != BROOM_STAT_BYTES)
+                    assert_int_equal(model_stat(&batched, stat), model_stat(&single, stat));
+        }
+        model_destroy(&batched);
+        model_destroy(&single);
+    }
+}
+
+static void a_batch_stops_at_the_first_id_that_needs_a_failing_remote_state(void **state)
+{
+    (void)state;
+    struct model model;
+    model_create(&model, 1e-4, 0, 1000);
+    broom_id ids[] = {model_fresh(&model), model_fresh(&model), model_false_positive(&model),
+                      model_fresh(&model)};
+    size_t inserted;
+    model.set.failing = true;
+    assert_int_equal(broom_insert_many(model.filter, ids, 4, &model.remote, &inserted),
+                     BROOM_EREMOTE);
+    assert_int_equal(inserted, 2);
+    model.set.failing = false;
+    exact_add(&model.set, ids[0]);
+    exact_add(&model.set, ids[1]);
+    model_verify(&model);
+
+    assert_int_equal(broom_insert_many(model.filter, ids + 2, 2, &model.remote, &inserted),
+                     BROOM_OK);
+    exact_add(&model.set, ids[2]);
+    exact_add(&model.set, ids[3]);
+    model_destroy(&model);
+}
+
 static void arguments_out_of_range_are_refused(void **state)
 {
     (void)state;
@@ -254,6 +327,8 @@ int main(void)
         cmocka_unit_test(ids_whose_low_word_is_constant_keep_the_bound),
         cmocka_unit_test(few_lookups_reach_the_backyard_after_a_sweep_or_after_churn),
         cmocka_unit_test(few_inserts_read_the_remote_state_and_no_delete_does),
+        cmocka_unit_test(a_batch_of_inserts_leaves_the_same_filter_as_single_inserts),
+        cmocka_unit_test(a_batch_stops_at_the_first_id_that_needs_a_failing_remote_state),
         cmocka_unit_test(arguments_out_of_range_are_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
