@@ -301,47 +301,94 @@ static enum broom_status insert(struct store_txn *txn, broom_id id)
     return status;
 }
 
+/* The entries that change the members, among those of one hold of the lock. */
+struct changes {
+    size_t count;
+    broom_id ids[ENTRIES_A_HOLD];
+    enum effect_kind kinds[ENTRIES_A_HOLD];
+    uint64_t places[ENTRIES_A_HOLD]; /* just after each */
+};
+
+/* Returns whether it stopped before the end of `version`. */
+static bool gather_changes(struct changes *changes, struct entry_walk *walk, uint64_t version)
+{
+    changes->count = 0;
+    for (size_t i = 0; i < ENTRIES_A_HOLD; i++) {
+        if (!entry_walk_next(walk, version))
+            return false;
+        if (walk->effect.kind != EFFECT_CLEAR && !effect_changes_members(&walk->effect))
+            continue;
+        changes->ids[changes->count] = walk->entry->id;
+        changes->kinds[changes->count] = walk->effect.kind;
+        changes->places[changes->count++] = walk->place;
+    }
+    return true;
+}
+
+static bool refuse(void *context, uint64_t first, uint64_t last, const broom_id **ids,
+                   size_t *count)
+{
+    (void)context, (void)first, (void)last;
+    *ids = NULL;
+    *count = 0;
+    return false;
+}
+
+/* Inserts the new ids from `first` on, and returns how many. It stops at any other change, and at
+ * the rare id that needs R, because R is read with the lock released. */
+static size_t follow_inserts(struct filter_sync *sync, const struct changes *changes, size_t first)
+{
+    size_t end = first, inserted = 0;
+    while (end < changes->count && changes->kinds[end] == EFFECT_PUT)
+        end++;
+    if (end > first && in_use(sync->store))
+        broom_insert_many(sync->store->filter, changes->ids + first, end - first,
+                          &(struct broom_remote){.read = refuse}, &inserted);
+    sync->members += inserted;
+    if (inserted > 0)
+        sync->place = changes->places[first + inserted - 1];
+    return inserted;
+}
+
 /* The write has been acknowledged, so the filter cannot refuse it: it can only start afresh. */
-static void follow_entry(struct store_txn *txn, const struct entry_walk *step)
+static void follow_change(struct store_txn *txn, const struct changes *changes, size_t i)
 {
     struct store *store = txn->store;
     struct filter_sync *sync = store->filter_sync;
     enum broom_status status = BROOM_OK;
-    if (step->effect.kind == EFFECT_CLEAR) {
+    if (changes->kinds[i] == EFFECT_CLEAR) {
         sync->members = 0;
         load(sync);
-    } else if (effect_changes_members(&step->effect)) {
-        bool added = step->effect.kind == EFFECT_PUT;
-        if (in_use(store))
-            status =
-                added ? insert(txn, step->entry->id) : broom_delete(store->filter, step->entry->id);
+    } else {
+        bool added = changes->kinds[i] == EFFECT_PUT;
+        broom_id id = changes->ids[i];
+        if (in_use(store)) {
+            broom_prefetch(store->filter,
+                           changes->ids[MIN(i + PREFETCH_DISTANCE, changes->count - 1)]);
+            status = added ? insert(txn, id) : broom_delete(store->filter, id);
+        }
         sync->members = added ? sync->members + 1 : sync->members - (sync->members > 0);
     }
-    sync->place = step->place;
+    sync->place = changes->places[i];
     if (status != BROOM_OK && in_use(store))
         load_after_failure(sync, status);
 }
 
-/* Under the lock. Returns whether more entries up to `version` are left. */
+/* Under the lock. Returns whether more entries up to `version` may be left. */
 static bool follow_some(struct store_txn *txn, uint64_t version)
 {
-    struct store *store = txn->store;
-    struct entry_walk walk = {.memtables = &txn->view.memtables,
-                              .place = store->filter_sync->place},
-                      ahead = walk;
-    for (size_t i = 0, fetched = 0; entry_walk_next(&walk, version); i++) {
-        if (i == ENTRIES_A_HOLD) {
-            atomic_store(&store->filter_done, walk.version - 1);
-            return true;
-        }
-        for (; store->filter && fetched < i + PREFETCH_DISTANCE && entry_walk_next(&ahead, version);
-             fetched++)
-            broom_prefetch(store->filter, ahead.entry->id);
-        follow_entry(txn, &walk);
+    struct filter_sync *sync = txn->store->filter_sync;
+    struct entry_walk walk = {.memtables = &txn->view.memtables, .place = sync->place};
+    struct changes changes;
+    bool more = gather_changes(&changes, &walk, version);
+    for (size_t i = 0; i < changes.count; i++) {
+        i += follow_inserts(sync, &changes, i);
+        if (i < changes.count)
+            follow_change(txn, &changes, i);
     }
-    store->filter_sync->place = walk.place;
-    atomic_store(&store->filter_done, version);
-    return false;
+    sync->place = walk.place;
+    atomic_store(&txn->store->filter_done, more ? walk.version - 1 : version);
+    return more;
 }
 
 /* A frontier that is far behind gets a share large enough that buckets never become crowded. It
