@@ -9,7 +9,7 @@ BENCH_OPTIONS = --build $(BUILD) --scale $(SCALE)
 
 .PHONY: bench bench-data bench-programs bench-report
 
-bench: ## measure broomd beside its peers; BENCH='filter server' picks, SCALE=0.02 shrinks
+bench: ## measure broomd beside its peers; BENCH='filter large=5e6' picks, SCALE=0.02 shrinks
 	@scripts/packages.sh install build bench
 	@$(MAKE) $(PARALLEL) bench-programs
 	$(PYTHON) -B tests/bench/run.py $(BENCH_OPTIONS) $(BENCH)

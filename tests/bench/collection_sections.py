@@ -6,12 +6,11 @@ import datasets
 from meter import write
 from rig import Rig, Samples
 from servers import TIMEOUT, Broomd, Redis, Server
-from write_sections import WRITES
 
 
 def sets(rig: Rig, samples: Samples) -> None:
     """One set, beside as many strings and beside the same set in redis-server."""
-    keys = rig.size(10e6)
+    keys = rig.size(4e6)
     with (Broomd(rig, keys, datasets.copied(rig, keys, "set", "set"), "set") as members,
           Broomd(rig, keys, datasets.copied(rig, keys)) as strings):
         members.warm()
@@ -20,11 +19,11 @@ def sets(rig: Rig, samples: Samples) -> None:
             peers: dict[str, Server] = {"set": members, "strings": strings, "redis": redis}
             for _ in [*rig.repeats] * 3:
                 for name, peer in peers.items():
-                    samples.add(name, peer.load(seconds=rig.seconds(0.6)))
+                    samples.add(name, peer.load(seconds=rig.seconds(0.3)))
             for name, peer in peers.items():
                 samples.add(name, peer.levels())
         for name, daemon in (("set", members), ("strings", strings)):
-            samples.add(f"write/{name}", write(daemon, rig.size(WRITES)))
+            samples.add(f"write/{name}", write(daemon, keys // 2))
 
 
 def hashes(rig: Rig, samples: Samples) -> None:

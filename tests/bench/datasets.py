@@ -4,38 +4,47 @@ import os
 import pathlib
 import shutil
 import subprocess
+from collections.abc import Sequence
 
 from rig import PAGE, Rig, warm
 
 # What `make bench-data` makes for each section: the kind of data set, and its millions of keys.
 NEEDS: dict[str, dict[str, tuple[int, ...]]] = {
-    "writes": {"broomd": (1,), "released": (1,)},
-    "large": {"broomd": (20,), "released": (20,), "rocksdb": (20,)},
+    "writes": {"broomd": (1,)},
+    "large": {"rocksdb": (20,)},
+    "deletes": {"broomd": (4,), "released": (4,), "rocksdb": (4,)},
     "buffer": {"broomd": (1,)},
     "server": {"broomd": (1,), "released": (1,)},
-    "cold": {"broomd": (4,), "released": (4,)},
+    "cold": {"broomd": (4,)},
     "latency": {"broomd": (4,)},
-    "sets": {"broomd": (10,), "set": (10,)},
+    "sets": {"broomd": (4,), "set": (4,)},
     "replica": {"broomd": (1, 4)},
     "miss": {"broomd": (4,), "rocksdb": (4,)},
-    "scale": {"broomd": (2, 20)},
     "workloads": {"broomd": (1,)},
-    "huge": {"broomd": (100,)},
+    "huge": {"broomd": (100,), "released": (100,), "rocksdb": (100,)},
 }
+PAIRS = ("--format", "pairs")
+MEMBERS = ("--format", "keys", "--into", "set")
+
+
+def import_printed(rig: Rig, program: pathlib.Path, arguments: Sequence[object],
+                   **options: object) -> None:
+    """Pipes `dataset`, run with these options, into `broomd import`."""
+    command = rig.command("dataset", **options)
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as source:
+        subprocess.run([str(program), "import", *map(str, arguments), "-"], stdin=source.stdout,
+                       stdout=subprocess.DEVNULL, check=True)
+    if source.returncode != 0:
+        raise subprocess.CalledProcessError(source.returncode, command)
 
 
 def make(rig: Rig, kind: str, keys: int, directory: pathlib.Path) -> None:
     if kind == "rocksdb":
         rig.output("rocksdb_writes", dir=directory, fill=keys)
-        return
-    layout = ["--format", "keys", "--into", "set"] if kind == "set" else ["--format", "pairs"]
-    program = rig.released if kind == "released" else rig.broomd
-    command = rig.command("dataset", keys=keys, values=int(kind != "set"))
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as source:
-        subprocess.run([program, "import", "--data-dir", directory, *layout, "-"],
-                       stdin=source.stdout, check=True)
-    if source.returncode != 0:
-        raise subprocess.CalledProcessError(source.returncode, command)
+    else:
+        import_printed(rig, rig.programs.get(kind, rig.broomd),
+                       ["--data-dir", directory, *(MEMBERS if kind == "set" else PAIRS)],
+                       keys=keys, values=int(kind != "set"))
 
 
 def stored(rig: Rig, keys: int, kind: str = "broomd") -> pathlib.Path:
@@ -51,7 +60,7 @@ def stored(rig: Rig, keys: int, kind: str = "broomd") -> pathlib.Path:
 
 def prepare(rig: Rig, section: str) -> None:
     for kind, sizes in NEEDS.get(section, {}).items():
-        if kind != "released" or rig.released.exists():
+        if kind != "released" or kind in rig.programs:
             for millions in sizes:
                 stored(rig, rig.size(1e6 * millions), kind)
 
@@ -76,11 +85,9 @@ def copied(rig: Rig, keys: int, kind: str = "broomd", name: str = "copy") -> pat
     return directory
 
 
-def taken(rig: Rig, keys: int) -> pathlib.Path:
+def taken(rig: Rig, keys: int, kind: str) -> pathlib.Path:
     """The data set itself, for one too large to copy. Its next user makes it again."""
-    directory = stored(rig, keys).rename(rig.empty_directory("taken"))
-    warm(directory / "data.mdb")
-    return directory
+    return stored(rig, keys, kind).rename(rig.empty_directory(kind))
 
 
 def text(rig: Rig, keys: int, values: bool) -> pathlib.Path:

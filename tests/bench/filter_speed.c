@@ -1,11 +1,14 @@
 /* The filter alone, beside the released one and two Bloom filters at the same epsilon. */
 #include <stdio.h>
+#include <sys/param.h>
 
 #include "tests/bench/support/bloom.h"
 #include "tests/bench/support/subject.h"
 
 enum {
     LOOKUP_BATCH = 256,
+    INSERT_BATCH = 256,
+    FILL_TURN = 1 << 20,
     CHURN_BATCH = 4096,
     REMOTE_RANGE_IDS = 100,
 };
@@ -167,18 +170,76 @@ static void time_bloom(struct bloom *bloom, bool split, uint64_t keys, const str
 struct contender {
     const char *name;
     const char *library;
-    bool churned; /* a tenth of its members were replaced after loading, and more in each round */
+    enum {
+        LOADED,
+        INSERTED,
+        BATCHED
+    } fill;
+    bool churned; /* a tenth of its members were replaced after filling, and more in each round */
     struct subject subject;
+    uint64_t filling_ns;
 };
 
-static void prepare(struct contender *contender, struct subject_options options)
+static void create(struct contender *contender, struct subject_options options)
 {
+    struct subject *subject = &contender->subject;
+    uint64_t keys = options.keys;
     options.library = contender->library;
-    subject_create(&contender->subject, &options);
-    if (contender->churned)
-        churn(&contender->subject, options.keys / 10);
+    options.keys = 0;
+    subject_create(subject, &options);
+    members_reserve(&subject->members, keys + (contender->churned ? keys / 4 : 0));
+    subject->library.expect(subject->filter, keys);
+    subject_sweep(subject);
     fprintf(stderr, "%s: the %s kernel\n", contender->name,
-            contender->subject.library.kernel(contender->subject.filter));
+            subject->library.kernel(subject->filter));
+}
+
+/* The sweep that the inserts make due is timed with them. */
+static void fill_some(struct contender *contender, const broom_id *ids, size_t count)
+{
+    struct subject *subject = &contender->subject;
+    int64_t start = clock_cpu();
+    for (size_t done = 0; contender->fill != LOADED && done < count; done += INSERT_BATCH) {
+        size_t size = MIN((size_t)INSERT_BATCH, count - done), inserted;
+        if (contender->fill == BATCHED) {
+            subject->members.next += size;
+            subject_check(
+                broom_insert_many(subject->filter, ids + done, size, &subject->remote, &inserted));
+        } else {
+            for (size_t i = 0; i < size; i++)
+                subject_insert(subject, ids[done + i]);
+        }
+        if (subject_sweep_due(subject))
+            subject_sweep(subject);
+    }
+    contender->filling_ns += (uint64_t)(clock_cpu() - start);
+}
+
+/* The filters take turns, so that a change in the machine's speed reaches them all. */
+static void fill(struct contender *first, struct contender *end, uint64_t keys)
+{
+    broom_id *ids = pages_allocate(FILL_TURN * sizeof *ids);
+    for (uint64_t done = 0; done < keys; done += FILL_TURN) {
+        size_t count = MIN((uint64_t)FILL_TURN, keys - done);
+        make_ids(ids, done, count);
+        for (struct contender *contender = first; contender < end; contender++)
+            fill_some(contender, ids, count);
+    }
+    pages_free(ids, FILL_TURN * sizeof *ids);
+    for (struct contender *contender = first; contender < end; contender++)
+        if (contender->fill != LOADED)
+            PRINT_ROW(contender->name, {"fill_ns", share(contender->filling_ns, keys)});
+}
+
+static void load(struct contender *contender, uint64_t keys)
+{
+    struct subject *subject = &contender->subject;
+    subject->members.next = keys;
+    subject->library.expect(subject->filter, 0);
+    int64_t start = clock_cpu();
+    subject->library.load(subject->filter, keys);
+    subject_sweep(subject);
+    PRINT_ROW(contender->name, {"load_ns", cpu_ns_each(start, keys)});
 }
 
 static void time_broom(struct contender *contender, const struct round *round)
@@ -194,7 +255,7 @@ int main(int argc, char **argv)
 {
     struct subject_options options = SUBJECT_DEFAULTS(15000000);
     struct round round = {.lookups = 2000000, .inserts = 200000};
-    uint64_t rounds = 21;
+    uint64_t rounds = 11;
     const char *released = NULL;
     program_parse(argc, argv, "Times the filter beside the released one and two Bloom filters.",
                   (const struct program_option[]){
@@ -210,14 +271,21 @@ int main(int argc, char **argv)
     uint64_t keys = options.keys;
 
     struct contender contenders[] = {
-        {.name = "broom"},
-        {.name = "broom/churned", .churned = true},
+        {.name = "broom", .fill = BATCHED},
+        {.name = "broom/churned", .fill = INSERTED, .churned = true},
         {.name = "released", .library = released},
-        {.name = "released/churned", .library = released, .churned = true},
+        {.name = "released/churned", .library = released, .fill = INSERTED, .churned = true},
     };
     struct contender *end = contenders + (released ? 4 : 2);
     for (struct contender *contender = contenders; contender < end; contender++)
-        prepare(contender, options);
+        create(contender, options);
+    fill(contenders, end, keys);
+    for (struct contender *contender = contenders; contender < end; contender++) {
+        if (contender->churned)
+            churn(&contender->subject, keys / 10);
+        else
+            load(contender, keys);
+    }
     struct bloom blooms[2];
     for (enum bloom_kind kind = BLOOM_BLOCKED; kind <= BLOOM_SPLIT; kind++)
         blooms[kind] = bloom_create(kind, keys, bloom_bits_for(kind, options.epsilon));

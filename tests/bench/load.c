@@ -160,6 +160,7 @@ static void parse(struct load *load, int argc, char **argv)
             {"pattern", "of the rest: " TRAFFIC_PATTERNS, .text = &traffic->pattern_name},
             {"type", "of the data: " TRAFFIC_TYPES, .text = &traffic->type_name},
             {"expire-at", "Unix time for new strings, in ms", .count = &traffic->expire_at},
+            {"ttl", "or how long they last, in ms", .count = &traffic->ttl},
             {"keys", "in the data set", .count = &traffic->keys, .least = 1},
             {"absent", "keys in the set for fixed and zipf", .count = &traffic->absent, .least = 1},
             {"file", "serials to replay, as snoop prints them", .text = &traffic->replay_path},

@@ -6,21 +6,15 @@ import datasets
 from rig import Rig, Samples
 
 
-def released_filter(rig: Rig, option: str) -> dict[str, object]:
-    """The option that names the released library, if `make bench-released` could build it."""
-    library = rig.home / "released" / "libbroom.so"
-    return {option: library} if library.exists() else {}
-
-
 def filter_speed(rig: Rig, samples: Samples) -> None:
+    released = {"released": rig.home / "released" / "libbroom.so"}
     rig.collect(samples, "filter_speed", "", keys=rig.size(15e6), lookups=rig.size(2e6),
-                inserts=rig.size(0.2e6), **released_filter(rig, "released"))
+                inserts=rig.size(0.2e6), **(released if "released" in rig.programs else {}))
 
 
 def filter_growth(rig: Rig, samples: Samples) -> None:
-    sizes = {"from": rig.size(0.5e6), "keys": rig.size(4e6)}
     for _ in rig.repeats:
-        rig.collect(samples, "filter_growth", "", **sizes, **released_filter(rig, "released"))
+        rig.collect(samples, "filter_growth", "", **{"from": rig.size(0.5e6)}, keys=rig.size(4e6))
 
 
 def filter_ram(rig: Rig, samples: Samples) -> None:
@@ -31,8 +25,6 @@ def filter_ram(rig: Rig, samples: Samples) -> None:
         "1/256": {"epsilon": 1 / 256, "floods": 6},
         "0.01": {"epsilon": 0.01, "floods": 6},
     }
-    if released := released_filter(rig, "library"):
-        cases["1/256, released"] = cases["1/256"] | released
     with ThreadPoolExecutor(2) as pool:
         runs = {name: pool.submit(rig.rows, "filter_ram", **sizes, **options)
                 for name, options in cases.items()}
@@ -52,9 +44,8 @@ def rehash(rig: Rig, samples: Samples) -> None:
 
 def miss(rig: Rig, samples: Samples) -> None:
     keys = rig.size(4e6)
-    ours = datasets.warmed(rig, keys)
-    directories = {"broomd": ours, "rocksdb": datasets.stored(rig, keys, "rocksdb"), "lmdb": ours}
-    for _ in rig.repeats:
-        for store, directory in directories.items():
-            rig.collect(samples, "miss", store=store, dir=directory, keys=keys,
-                        lookups=rig.size(0.3e6))
+    directories = {"broomd": datasets.warmed(rig, keys), "lmdb": rig.empty_directory("lmdb"),
+                   "rocksdb": datasets.stored(rig, keys, "rocksdb")}
+    for store, directory in directories.items():
+        rig.collect(samples, "miss", store=store, dir=directory, keys=keys,
+                    lookups=rig.size(0.3e6), rounds=5)

@@ -51,6 +51,14 @@ def metered(server: Server, work: Callable[[], float]) -> Figures:
     }
 
 
+def write_and_rest(server: Server, count: int, seconds: float = TIMEOUT,
+                   pipeline: int = 32) -> Figures:
+    """Adds the server's levels once it is idle."""
+    figures = write(server, count, seconds, pipeline)
+    time.sleep(server.rig.seconds(2))
+    return {**figures, **server.levels()}
+
+
 def write(server: Server, count: int, seconds: float = TIMEOUT, pipeline: int = 32,
           **options: object) -> Figures:
     """Meters `count` writes of new keys, or as many as `seconds` allow."""

@@ -1,13 +1,16 @@
 /* A miss in process, from the key's bytes to the answer, with everything in RAM. False positives
  * and whatever they cause are part of the cost. */
+#include <lmdb.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "store/figures.h"
 #include "store/store.h"
-#include "tests/bench/support/bare.h"
+#include "tests/bench/support/program.h"
 #include "tests/bench/support/rocks.h"
 
 #define BUFFER_SIZE (UINT64_C(128) << 20)
+#define MAP_SIZE (UINT64_C(1) << 40)
 
 enum {
     BATCH = 64 /* misses between two rests of broomd's reader, as in a pipeline */
@@ -107,7 +110,7 @@ static void measure_broomd(const struct options *options)
         .readers = 1,
         .tuning = {.epsilon = 1.0 / 256,
                    .rehash_step = BROOM_REHASH_STEP_DEFAULT,
-                   .max_size = UINT64_C(1) << 40,
+                   .max_size = MAP_SIZE,
                    .buffer_size = BUFFER_SIZE},
         .report = broomd_report,
     };
@@ -128,6 +131,36 @@ static void measure_broomd(const struct options *options)
         errx(1, "cannot close %s", options->directory);
 }
 
+static void lmdb_check(int result)
+{
+    if (result != MDB_SUCCESS)
+        errx(1, "LMDB failed: %s", mdb_strerror(result));
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+    return memcmp(a, b, KEY_SIZE);
+}
+
+/* One entry for each key, appended in order so that the pages are full. */
+static void lmdb_fill(MDB_env *env, MDB_dbi *table, uint64_t count)
+{
+    char *keys = pages_allocate(count * KEY_SIZE), value[KEY_VALUE_SIZE];
+    for (uint64_t i = 0; i < count; i++)
+        key_text(i, keys + i * KEY_SIZE);
+    qsort(keys, count, KEY_SIZE, compare_keys);
+    MDB_txn *txn;
+    lmdb_check(mdb_txn_begin(env, NULL, 0, &txn));
+    lmdb_check(mdb_dbi_open(txn, NULL, 0, table));
+    for (uint64_t i = 0; i < count; i++) {
+        key_value(i, value);
+        lmdb_check(mdb_put(txn, *table, &(MDB_val){KEY_SIZE, keys + i * KEY_SIZE},
+                           &(MDB_val){sizeof value, value}, MDB_APPEND));
+    }
+    lmdb_check(mdb_txn_commit(txn));
+    pages_free(keys, count * KEY_SIZE);
+}
+
 static unsigned lmdb_lookup(void *cursor, const char *keys)
 {
     unsigned found = 0;
@@ -135,7 +168,7 @@ static unsigned lmdb_lookup(void *cursor, const char *keys)
         MDB_val key = {KEY_SIZE, (void *)(keys + i * KEY_SIZE)}, value;
         int result = mdb_cursor_get(cursor, &key, &value, MDB_SET);
         if (result != MDB_NOTFOUND) {
-            bare_check(result);
+            lmdb_check(result);
             found++;
         }
     }
@@ -145,16 +178,20 @@ static unsigned lmdb_lookup(void *cursor, const char *keys)
 /* At its best: one transaction and one cursor throughout. */
 static void measure_lmdb(const struct options *options)
 {
-    struct database database;
+    MDB_env *env;
+    MDB_dbi table;
     MDB_txn *txn;
     MDB_cursor *cursor;
-    bare_open(&database, options->directory);
-    bare_check(mdb_txn_begin(database.env, NULL, MDB_RDONLY, &txn));
-    bare_check(mdb_cursor_open(txn, database.tables[0][TABLE_D], &cursor));
+    lmdb_check(mdb_env_create(&env));
+    lmdb_check(mdb_env_set_mapsize(env, MAP_SIZE));
+    lmdb_check(mdb_env_open(env, options->directory, MDB_NOSYNC, 0600));
+    lmdb_fill(env, &table, options->keys);
+    lmdb_check(mdb_txn_begin(env, NULL, MDB_RDONLY, &txn));
+    lmdb_check(mdb_cursor_open(txn, table, &cursor));
     measure(options, "lmdb", lmdb_lookup, cursor);
     mdb_cursor_close(cursor);
     mdb_txn_abort(txn);
-    database_close(&database);
+    mdb_env_close(env);
 }
 
 static unsigned rocks_lookup(void *rocks, const char *keys)
@@ -170,7 +207,7 @@ static unsigned rocks_lookup_batched(void *rocks, const char *keys)
 static void measure_rocksdb(const struct options *options)
 {
     struct rocks rocks;
-    rocks_open(&rocks, options->directory);
+    rocks_open(&rocks, options->directory, ROCKS_CACHE_MIB);
     rocks_warm(&rocks);
     measure(options, "rocksdb", rocks_lookup, &rocks);
     measure(options, "rocksdb/batched", rocks_lookup_batched, &rocks);
@@ -180,15 +217,16 @@ static void measure_rocksdb(const struct options *options)
 int main(int argc, char **argv)
 {
     struct options options = {.store = "broomd", .keys = 4000000, .lookups = 1000000, .rounds = 2};
-    program_parse(argc, argv, "Times misses in process.",
-                  (const struct program_option[]){
-                      {"store", "broomd, lmdb or rocksdb", .text = &options.store},
-                      {"dir", "the data set", .text = &options.directory},
-                      {"keys", "in the data set", .count = &options.keys, .least = BATCH},
-                      {"lookups", "in each round", .count = &options.lookups, .least = BATCH},
-                      {"rounds", "timed rounds", .count = &options.rounds},
-                      {0},
-                  });
+    program_parse(
+        argc, argv, "Times misses in process.",
+        (const struct program_option[]){
+            {"store", "broomd, lmdb or rocksdb", .text = &options.store},
+            {"dir", "the data set; for lmdb, an empty directory", .text = &options.directory},
+            {"keys", "in the data set", .count = &options.keys, .least = BATCH},
+            {"lookups", "in each round", .count = &options.lookups, .least = BATCH},
+            {"rounds", "timed rounds", .count = &options.rounds},
+            {0},
+        });
     if (!options.directory)
         errx(2, "--dir is needed");
     if (strcmp(options.store, "broomd") == 0)

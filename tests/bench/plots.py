@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from cells import number, series
+from cells import SERVERS, number, series
 from read_tables import DEFENDERS, FILTERS, SERVER_LOADS, STORES
 from rig import Rows
-from write_tables import STORES as WRITERS
 
 OURS, THEIRS = "#0072b2", "#b0b0b0"
 LINES = {"adaptive": (OURS, "-"), "static": ("#555555", "-"), "lru": ("#d55e00", "--"),
@@ -73,14 +72,17 @@ def panels(results: dict[str, Rows]) -> list[Panel]:
             (("adaptive", "broomd"), ("static", "filter static"), ("off", "filter off"))
         }),
         *(Panel(title, "thousands a second, more is better", {
-            label: row["merged_per_second"] / 1e3 for name, label in WRITERS.items()
-            if (row := results[section].get(f"{case}/{name}"))
+            label: row["merged_per_second"] / 1e3 for name, label in SERVERS.items()
+            if (row := results[section].get(case + name))
         }) for title, section, case in (
-            ("Writes on 1 M keys, pipeline 1", "writes", "1"),
-            ("Writes on 1 M keys, pipeline 32", "writes", "32"),
-            ("Writes on 20 M keys", "large", "warm"),
-            ("Writes on 20 M keys, starting cold", "large", "cold"),
+            ("Writes on a small store, pipeline 1", "writes", "1/"),
+            ("Writes on a small store, pipeline 32", "writes", "32/"),
+            ("Writes on a large store", "large", ""),
         )),
+        Panel("Disk for a 48-byte record, after writes", "bytes, less is better", {
+            label: row["grown_bytes"] for name, label in SERVERS.items()
+            if (row := results["large"].get(name))
+        }),
     ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import datasets
 from meter import meanwhile
-from rig import Failure, Figures, Rig, Samples, evict, warm
+from rig import Figures, Rig, Samples, warm
 from servers import TIMEOUT, Broomd, Redis, Server
 
 FILTERS = ("adaptive", "static", "off")
@@ -18,7 +18,7 @@ def server(rig: Rig, samples: Samples) -> None:
     loads: dict[str, Options] = {"miss": {}, "single_miss": {"pipeline": 1}, "hit": {"hits": 1}}
     with contextlib.ExitStack() as stack:
         peers: dict[str, Server] = {"redis": stack.enter_context(Redis(rig, keys))}
-        for name in ("broomd", "released") if rig.released.exists() else ("broomd",):
+        for name in rig.programs:
             daemon = Broomd(rig, keys, datasets.warmed(rig, keys, name),
                             released=name == "released")
             peers[name] = stack.enter_context(daemon)
@@ -43,10 +43,6 @@ def cold(rig: Rig, samples: Samples) -> None:
                         pattern="replay", file=found, requests=count, pipeline=pipeline))
                 if mode != "off":
                     samples.add(f"fresh/{mode}", daemon.cold_load(requests=rig.size(0.5e6)))
-    if rig.released.exists():
-        with Broomd(rig, keys, datasets.warmed(rig, keys, "released"), released=True) as daemon:
-            for _ in rig.repeats:
-                samples.add("fresh/released", daemon.cold_load(requests=rig.size(0.5e6)))
 
 
 def workloads(rig: Rig, samples: Samples) -> None:
@@ -66,7 +62,7 @@ def workloads(rig: Rig, samples: Samples) -> None:
             warm(directory / "data.mdb")
             with Broomd(rig, keys, directory, filter=mode) as daemon:
                 daemon.warm()
-                length: Options = {"seconds": rig.seconds(1)}
+                length: Options = {"seconds": rig.seconds(0.5)}
                 if load == "replay" and mode != "off":
                     options["file"] = daemon.snoop(rig.size(2000))
                 if load == "fixed" and mode != "off":
@@ -81,7 +77,7 @@ def probe(server: Server, *beside: Callable[[], object]) -> Figures:
     with contextlib.ExitStack() as stack:
         for action in beside:
             stack.enter_context(meanwhile(action))
-        figures = server.load(clients=20, pipeline=1, rate=10e3, seconds=server.rig.seconds(2))
+        figures = server.load(clients=20, pipeline=1, rate=10e3, seconds=server.rig.seconds(1))
     return figures
 
 
@@ -89,7 +85,7 @@ def latency(rig: Rig, samples: Samples) -> None:
     keys = rig.size(4e6)
 
     def other_clients(server: Server, pipeline: int = 1, **options: object) -> Callable[[], object]:
-        return functools.partial(server.load, pipeline=pipeline, seconds=rig.seconds(2.2),
+        return functools.partial(server.load, pipeline=pipeline, seconds=rig.seconds(1.2),
                                  **options)
 
     with (Broomd(rig, keys, datasets.copied(rig, keys)) as daemon,
@@ -114,33 +110,3 @@ def latency(rig: Rig, samples: Samples) -> None:
         for _ in rig.repeats:
             samples.add("resize/broomd",
                         probe(daemon, daemon.resize, other_clients(daemon, writes=1)))
-
-
-def measure_resize(daemon: Broomd) -> Figures:
-    levels: list[Figures] = []
-    phase = daemon.stats()["phase"]
-    daemon.resize(lambda: levels.append(daemon.levels()))
-    if daemon.stats()["phase"] == phase:
-        raise Failure("a new epsilon did not start a phase")
-    return {"peak_" + name: max(level[name] for level in levels) for name in levels[0]}
-
-
-def measure_start(daemon: Broomd) -> Figures:
-    return {"keys": daemon.keys, "first_reply_s": daemon.first_reply_s, "ready_s": daemon.ready_s,
-            **daemon.levels()}
-
-
-def scale(rig: Rig, samples: Samples) -> None:
-    seconds = rig.seconds(0.5)
-    for size, keys in (("small", rig.size(2e6)), ("large", rig.size(20e6))):
-        evict(datasets.stored(rig, keys) / "data.mdb")
-        with Broomd(rig, keys, datasets.stored(rig, keys), threads=1) as single:
-            samples.add(size, {**measure_start(single), **measure_resize(single)})
-            with Broomd(rig, keys, datasets.copied(rig, keys), threads=2) as double:
-                samples.add(size, {"warm_ready_s": double.ready_s})
-                single.warm()
-                double.warm()
-                for _ in rig.repeats:
-                    for load, hits in (("miss", 0), ("hit", 1)):
-                        samples.add(f"{size}/{load}/1", single.load(seconds=seconds, hits=hits))
-                        samples.add(f"{size}/{load}/2", double.load(seconds=seconds, hits=hits))

@@ -21,23 +21,33 @@ MODES = ("adaptive", "static", "off")
 def filter_table(rows: Rows) -> Table:
     labels = {
         "broom": "broom, as loaded", "broom/churned": "broom, after churn",
-        "released": "broom 1.0.0, as loaded", "released/churned": "broom 1.0.0, after churn",
+        "released": "broom 1.1.0, as loaded", "released/churned": "broom 1.1.0, after churn",
         "blocked": FILTERS["blocked"], "split": FILTERS["split"],
     }
-    table = [["Filter", "Bits a key", "False positives", "Lookup, ns", "Batched, ns", "Insert, ns",
-              "Delete, ns"]]
-    for name, label in labels.items():
-        if row := rows.get(name):
-            table.append([label, number(row["bits_per_key"]), percent(row["rate"])] + [
-                number(row[figure]) if figure in row else "–"
-                for figure in ("lookup_ns", "batched_ns", "insert_ns", "delete_ns")
-            ])
-    return table
+    return [["Filter", "Bits a key", "False positives", "Lookup, ns", "Batched, ns", "Insert, ns",
+             "Delete, ns"]] + [
+        [label, number(row["bits_per_key"]), percent(row["rate"]),
+         *cells(row, "lookup_ns", "batched_ns", "insert_ns", "delete_ns")]
+        for name, label in labels.items() if (row := rows.get(name))
+    ]
+
+
+def fill_table(rows: Rows) -> Table:
+    ways = {
+        "`broom_insert_many`": ("broom", "fill_ns"),
+        "`broom_insert`": ("broom/churned", "fill_ns"),
+        "`broom_insert`, 1.1.0": ("released/churned", "fill_ns"),
+        "`broom_load` and the sweep": ("broom", "load_ns"),
+        "`broom_load` and the sweep, 1.1.0": ("released", "load_ns"),
+    }
+    return [["Filling an empty filter", "For each key, ns"]] + [
+        [label, *cells(rows[name], figure)] for label, (name, figure) in ways.items()
+        if name in rows
+    ]
 
 
 def growth_table(rows: Rows) -> Table:
-    labels = {"burst": "broom, with `broom_settle`", "trickle": "broom, without",
-              "released": "broom 1.0.0"}
+    labels = {"burst": "broom, with `broom_settle`", "trickle": "broom, without"}
     return [["Filter", "Insert, ns", "Keys rehashed for each", "Bits a key at worst",
              "Bits a key afterwards"]] + [
         [labels[name], *cells(row, "insert_ns", "rehashed", "worst_bits", "last_bits")]
@@ -90,18 +100,15 @@ def server_table(rows: Rows) -> Table:
 
 
 def cold_table(rows: Rows) -> Table:
-    table = [["Load", "`filter`", "Misses a second", "Reach D", "Pages read in 1,000",
-              "Pages for each that reaches D"]]
+    table = [["Load", "`filter`", "Misses a second", "Reach D", "Pages read in 1,000"]]
     loads = {"replay/64": "Replay, pipeline 64", "replay/1": "Replay, unpipelined",
              "fresh": "Fresh keys"}
     for load, label in loads.items():
-        for mode in (*MODES, "released"):
+        for mode in MODES:
             if row := rows.get(f"{load}/{mode}"):
                 reached = 1 if mode == "off" else row["false_positives"]
-                table.append([label, "adaptive, 1.0.0" if mode == "released" else mode,
-                              number(row["per_second"]), percent(reached),
-                              number(1e3 * row["pages_read"]),
-                              number(row["pages_read"] / reached) if reached else "–"])
+                table.append([label, mode, number(row["per_second"]), percent(reached),
+                              number(1e3 * row["pages_read"])])
     return table
 
 
@@ -129,30 +136,3 @@ def latency_table(rows: Rows) -> Table:
         for case, label in cases.items() for name, server in SERVERS.items()
         if (row := rows.get(f"{case}/{name}"))
     ]
-
-
-def scale_table(rows: Rows) -> Table:
-    sizes = ("small", "large")
-    table = [["", *(number(rows[size]["keys"]) + " keys" for size in sizes),
-              "1 billion, in proportion"]]
-
-    def add(label: str, row: str, name: str, unit: float = 1, grows: bool = False) -> None:
-        values = [rows[size + row][name] / unit for size in sizes]
-        billion = number(values[-1] * 1e9 / rows["large"]["keys"]) if grows else ""
-        table.append([label, *map(number, values), billion])
-
-    table.append(["Bits a key", *(number(8 * rows[size]["filter_bytes"] / rows[size]["keys"])
-                                  for size in sizes), ""])
-    add("Filter, MB", "", "filter_bytes", 1e6, grows=True)
-    add("Filter at its peak in a resize, MB", "", "peak_filter_bytes", 1e6, grows=True)
-    add("Process's own RAM, MB", "", "own", 1e6)
-    add("Process's own RAM at its peak in a resize, MB", "", "peak_own", 1e6)
-    add("Data file, GB", "", "file_bytes", 1e9, grows=True)
-    add("Cold start to first reply, ms", "", "first_reply_s", 1e-3)
-    add("Cold start to `filter_ready`, s", "", "ready_s", grows=True)
-    add("Warm start to `filter_ready`, s", "", "warm_ready_s", grows=True)
-    for load, one, many in (("miss", "a miss", "Misses"), ("hit", "a warm hit", "Warm hits")):
-        add(f"Server CPU for {one}, 1 thread, ns", f"/{load}/1", "cpu_ns")
-        add(f"{many} a second, 1 thread", f"/{load}/1", "per_second")
-        add(f"{many} a second, 2 threads", f"/{load}/2", "per_second")
-    return table

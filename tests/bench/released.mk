@@ -1,6 +1,6 @@
 # The last release, which benchmarks measure beside this tree. It is built from the history.
 
-RELEASED_COMMIT := d85c71b
+RELEASED_COMMIT := 4d0fb90
 RELEASED := $(BUILD)/bench/released
 
 .PHONY: bench-released

@@ -1,7 +1,7 @@
 """Rewrites the marked parts of docs/performance.md, and its plots, from the saved results.
 
-A part whose section has not been run stays as it is. Results at another scale are reported beside
-their JSON, so that they never pass for the real ones.
+A part whose section has not been run stays as it is. The last release's rows are left out. Results
+at another scale are reported beside their JSON, so that they never pass for the real ones.
 """
 
 import argparse
@@ -28,18 +28,23 @@ def main() -> None:
     add_rig_options(parser)
     arguments = parser.parse_args()
     rig = Rig(arguments.build, arguments.scale)
-    results = rig.medians()
+    results = {section: {name: row for name, row in rows.items() if "released" not in name}
+               for section, rows in rig.medians().items()}
     if not results:
         raise SystemExit(f"{rig.results} holds no results: run 'make bench' first")
     directory = PAGE.parent if rig.scale == 1 else rig.results
 
-    parts = {name: SECTIONS[name].text(rows) for name, rows in results.items()}
+    parts = {}
+    for name, rows in results.items():
+        keys = rows.get("broomd", {}).get("keys", rig.saved()[name]["keys"])
+        parts[name] = f"With {keys:,.0f} keys:\n\n{SECTIONS[name].text(rows)}"
     runs = {f"Measured on {run['date']}: {run['machine']}." for run in rig.saved().values()}
     parts["machine"] = "\n".join(sorted(runs))
     if "attack" in results:
         plots.draw_attack(results["attack"], directory / "attack.png")
     if results.keys() >= plots.PANEL_SECTIONS:
         plots.draw_peers(results, directory / "peers.png")
+        parts["peers"] = "![broomd and its peers side by side](peers.png)"
 
     page = PAGE.read_text()
     for name, text in parts.items():

@@ -1,6 +1,7 @@
 """What the sections share: the scale, the programs, the disk and the files of results."""
 
 import argparse
+import contextlib
 import itertools
 import json
 import math
@@ -63,6 +64,15 @@ def warm(path: pathlib.Path) -> None:
                 file.read(step)
 
 
+def disk_bytes(directory: pathlib.Path) -> int:
+    """The blocks that its files hold, so a hole counts for nothing."""
+    total = 0
+    for path in directory.rglob("*"):
+        with contextlib.suppress(FileNotFoundError):  # a journal's files come and go
+            total += SECTOR * path.stat().st_blocks
+    return total
+
+
 def proc_figure(path: str, label: str) -> int:
     """A number from a file such as /proc/PID/status, or 0 if the file has no such line."""
     for line in pathlib.Path(path).read_text().splitlines():
@@ -81,17 +91,27 @@ class Rig:
         if not 0.01 <= scale <= 100:
             raise SystemExit(f"the scale must be from 0.01 to 100, not {scale}")
         self.scale = scale
+        self.factor = scale  # for the sizes of the section that is running
         self.repeats = range(3 if scale >= 1 else 1)
         self.broomd = build.resolve() / "broomd"
         self.home = build.resolve() / "bench"
-        self.released = self.home / "released" / "broomd"  # missing in a shallow clone
+        self.programs = {"broomd": self.broomd}
+        if (released := self.home / "released" / "broomd").exists():  # not in a shallow clone
+            self.programs["released"] = released
         self.data = self.home / "data"
         self.scratch = self.home / "scratch"
         self.results = self.home / ("results" if scale == 1 else f"results-{scale:g}")
         self.streams = itertools.count(1)
 
+    def enter(self, section: str, factor: float) -> None:
+        """Each section has its own scratch directory, so that several can run at once."""
+        self.factor = factor
+        self.scratch = self.home / "scratch" / section
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.mkdir(parents=True)
+
     def size(self, count: float) -> int:
-        return round(count * self.scale)
+        return max(1, round(count * self.factor))
 
     def seconds(self, seconds: float) -> float:
         return seconds * min(1, max(self.scale, 0.15))

@@ -7,7 +7,7 @@
 
 struct options {
     const char *directory;
-    uint64_t fill, writes, group, batched;
+    uint64_t fill, writes, group, batched, deleting, cache_mib;
 };
 
 static const char *make_keys(uint64_t first, uint64_t count)
@@ -22,9 +22,10 @@ static void fill(const struct rocks *rocks, const struct options *options)
 {
     for (uint64_t done = 0; done < options->fill; done += options->group) {
         uint64_t count = MIN(options->group, options->fill - done);
-        rocks_put_batch(rocks, make_keys(done, count), count, false);
+        rocks_write(rocks, ROCKS_LOAD, done, count);
     }
     rocksdb_compact_range(rocks->db, NULL, 0, NULL, 0);
+    rocks_settle(rocks);
 }
 
 static void measure(const struct rocks *rocks, const struct options *options)
@@ -32,10 +33,12 @@ static void measure(const struct rocks *rocks, const struct options *options)
     int64_t start = clock_monotonic(), cpu_start = clock_cpu();
     for (uint64_t done = 0; done < options->writes; done += options->group) {
         uint64_t count = MIN(options->group, options->writes - done);
-        const char *keys = make_keys(key_stream(1) + done, count);
-        if ((options->batched ? rocks_get_batch : rocks_get_each)(rocks, keys, count) > 0)
+        uint64_t first = options->deleting ? done : key_stream(1) + done;
+        unsigned found = (options->batched ? rocks_get_batch
+                                           : rocks_get_each)(rocks, make_keys(first, count), count);
+        if (found != (options->deleting ? count : 0))
             errx(1, "%s has been written to before: use a fresh copy", options->directory);
-        rocks_put_batch(rocks, keys, count, true);
+        rocks_write(rocks, options->deleting ? ROCKS_DELETE : ROCKS_PUT, first, count);
     }
     uint64_t acknowledged = (uint64_t)(clock_monotonic() - start);
     rocks_settle(rocks);
@@ -48,7 +51,8 @@ static void measure(const struct rocks *rocks, const struct options *options)
 
 int main(int argc, char **argv)
 {
-    struct options options = {.writes = 1000000, .group = 1600, .batched = 1};
+    struct options options = {
+        .writes = 1000000, .group = 1600, .batched = 1, .cache_mib = ROCKS_CACHE_MIB};
     program_parse(argc, argv,
                   "Looks up new random keys in RocksDB, and puts them in synced groups.",
                   (const struct program_option[]){
@@ -56,6 +60,8 @@ int main(int argc, char **argv)
                       {"writes", "in all", .count = &options.writes, .least = 1},
                       {"group", "writes for each sync", .count = &options.group, .least = 1},
                       {"batched", "1 for MultiGet, 0 for Get", .count = &options.batched},
+                      {"delete", "1 to delete the data set's keys", .count = &options.deleting},
+                      {"cache", "MiB of block cache", .count = &options.cache_mib, .least = 1},
                       {"fill", "instead, make a data set of so many keys", .count = &options.fill},
                       {0},
                   });
@@ -64,7 +70,7 @@ int main(int argc, char **argv)
     if (options.group > ROCKS_BATCH_MAX)
         errx(2, "--group is at most %d", ROCKS_BATCH_MAX);
     struct rocks rocks;
-    rocks_open(&rocks, options.directory);
+    rocks_open(&rocks, options.directory, options.cache_mib);
     (options.fill > 0 ? fill : measure)(&rocks, &options);
     rocks_close(&rocks);
     return 0;

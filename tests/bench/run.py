@@ -43,49 +43,60 @@ def describe_machine(rig: Rig) -> str:
 
 
 def run_section(rig: Rig, name: str, machine: str) -> None:
-    shutil.rmtree(rig.scratch, ignore_errors=True)
-    rig.scratch.mkdir(parents=True)
     (rig.results / f"{name}.json").unlink(missing_ok=True)
     datasets.prepare(rig, name)
     os.sync()
     samples, start = Samples(), time.monotonic()
     SECTIONS[name].measure(rig, samples)
     seconds = time.monotonic() - start
-    rig.save(name, samples, {"machine": machine, "date": time.strftime("%F"), "seconds": seconds})
-    shutil.rmtree(rig.scratch)
+    rig.save(name, samples, {"machine": machine, "date": time.strftime("%F"), "seconds": seconds,
+                             "keys": rig.size(SECTIONS[name].keys)})
     print(SECTIONS[name].text(samples.medians()), f"\n({seconds:.0f} s)", flush=True)
+
+
+def parse_section(word: str) -> tuple[str, float | None]:
+    """Returns its name, and what to multiply its sizes by, if it says."""
+    name, sized, keys = word.partition("=")
+    if name not in SECTIONS:
+        raise argparse.ArgumentTypeError(
+            f"no section is named '{name}': choose from {' '.join(SECTIONS)}")
+    if sized and not (re.fullmatch(r"\d+(\.\d+)?(e\d)?", keys) and float(keys) >= 1e4):
+        raise argparse.ArgumentTypeError(f"'{keys}' is not a number of keys from 1e4 up")
+    return name, float(keys) / SECTIONS[name].keys if sized else None
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add_rig_options(parser)
-    parser.add_argument("sections", nargs="*",
-                        help=f"of {' '.join(SECTIONS)}; all but huge by default")
+    parser.add_argument("sections", nargs="*", type=parse_section, metavar="SECTION[=KEYS]",
+                        help=f"of {' '.join(SECTIONS)}; all but huge and largest by default")
     parser.add_argument("--data-only", action="store_true", help="make their data sets, and stop")
+    parser.add_argument("--no-release", action="store_true", help="leave out the last release")
     arguments = parser.parse_args()
-    names = arguments.sections or [name for name in SECTIONS if SECTIONS[name].by_default]
-    for name in set(names) - set(SECTIONS):
-        parser.error(f"no section is named '{name}': choose from {' '.join(SECTIONS)}")
+    names = dict(arguments.sections) or {
+        name: None for name, section in SECTIONS.items() if section.by_default}
 
     rig = Rig(arguments.build, arguments.scale)
-    if arguments.data_only:
-        for name in names:
-            datasets.prepare(rig, name)
-        return 0
-
+    if arguments.no_release:
+        rig.programs.pop("released", None)
     machine = describe_machine(rig)
     failed = []
-    for name in names:
+    for name, factor in names.items():
         print(f"\n## {name}\n", flush=True)
+        rig.enter(name, factor or rig.scale)
         try:
-            run_section(rig, name, machine)
+            if arguments.data_only:
+                datasets.prepare(rig, name)
+            else:
+                run_section(rig, name, machine)
         except (Failure, OSError, subprocess.SubprocessError) as failure:
             print(f"{name} failed: {failure}", file=sys.stderr)
             print(*(log.read_text() for log in rig.scratch.glob("*.log")), file=sys.stderr)
             failed.append(name)
+        shutil.rmtree(rig.scratch)
 
     results = {name: rows for name, rows in rig.medians().items() if name in names}
-    if results.keys() & TARGETS.keys():
+    if results.keys() & TARGETS.keys() and not arguments.data_only:
         print("\n## targets\n\n" + markdown(target_table(results)))
     print(f"\nSamples are in {rig.results}.")
     if failed:

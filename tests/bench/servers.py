@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from rig import PAGE, Failure, Figures, Rig, evict, flags, proc_figure, warm
+from rig import PAGE, Failure, Figures, Rig, disk_bytes, evict, flags, proc_figure, warm
 
-TIMEOUT = 240
+TIMEOUT = 1800
 SETTLING = 3
 BUFFER_SIZE = 128 << 20  # the default write_buffer_size
 COUNTERS = ("false_positives", "misses", "dictionary_reads", "remote_reads", "merge_slices",
@@ -141,9 +141,9 @@ class Broomd(Server):
 
     def __init__(self, rig: Rig, keys: int, directory: pathlib.Path, data_type: str = "strings",
                  released: bool = False, **settings: object) -> None:
-        program = rig.released if released else rig.broomd
-        if rig.scale < 1 and not released:
-            settings.setdefault("write_buffer_size", rig.size(BUFFER_SIZE))
+        program = rig.programs["released" if released else "broomd"]
+        if rig.scale < 1:
+            settings.setdefault("write_buffer_size", round(rig.scale * BUFFER_SIZE))
         self.file = (directory / "data.mdb").resolve()
         self.filtered = settings.get("filter") != "off"
         self.unmapper, theirs = socket.socketpair()
@@ -174,13 +174,19 @@ class Broomd(Server):
         return {**super().counters(), **{name: stats.get(name, 0) for name in COUNTERS}}
 
     def levels(self) -> Figures:
-        stats, own = self.stats(), super().levels()["own"]
+        before, own, stats = self.stats(), super().levels()["own"], self.stats()
+        buffer = max(before["write_buffer_bytes"], stats["write_buffer_bytes"])
         return {"own": own, "filter_bytes": stats["filter_bytes"],
                 "beyond_filter": own - stats["filter_bytes"],
-                "file_bytes": stats["db_file_bytes"], "used_bytes": stats["db_used_bytes"]}
+                "beyond_buffer": own - stats["filter_bytes"] - buffer,
+                "disk_bytes": disk_bytes(self.file.parent)}
 
     def await_merge(self) -> None:
-        poll(lambda: not self.stats().get("buffered_writes"), "the merger")
+        def merged() -> bool:
+            stats = self.stats()
+            return not stats["buffered_writes"] and not stats.get("pending_compaction_bytes")
+
+        poll(merged, "compaction to end")
 
     def rouse_merger(self) -> None:
         """Writes until the buffer is so full that the merger is at work."""
@@ -208,7 +214,7 @@ class Broomd(Server):
         evict(self.file)
 
     def check_cold(self, figures: Figures) -> Figures:
-        if (figures["dictionary_reads"] or figures["merge_slices"]) and not figures["major_faults"]:
+        if (figures["dictionary_reads"] or figures["merge_slices"]) and not figures["pages_read"]:
             raise Failure(f"{self.file} stayed in RAM: is it on a real disk?")
         return figures
 

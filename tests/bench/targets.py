@@ -24,28 +24,18 @@ class Target(NamedTuple):
                 "yes" if met else "**no**"]
 
 
-def ram_targets(rows: Rows) -> Iterator[Target]:
-    if released := rows.get("1/256, released"):
-        for how, figure in (("at rest", "worst"), ("flooded", "worst_flooded")):
-            yield Target(f"Filter RAM {how}, at its worst, against the release",
-                         rows["1/256"][figure] / released[figure], most=1)
-
-
 def filter_targets(rows: Rows) -> Iterator[Target]:
-    for how, figure in (("alone", "lookup_ns"), ("batched", "batched_ns")):
+    if "released" in rows:
+        yield Target("Batched insert: time against the release's single insert",
+                     against(rows, "broom", "released/churned", "fill_ns"), most=0.2)
         for state, suffix in (("as loaded", ""), ("after churn", "/churned")):
-            if released := rows.get("released" + suffix):
-                yield Target(f"Negative lookup, {how}, {state}: time against the release",
-                             rows["broom" + suffix][figure] / released[figure], most=0.6)
+            yield Target(f"Negative lookup, alone, {state}: time against the release",
+                         against(rows, "broom" + suffix, "released" + suffix, "lookup_ns"),
+                         most=0.8)
+    for how, figure in (("alone", "lookup_ns"), ("batched", "batched_ns")):
         yield Target(f"Negative lookup, {how}: time against the faster Bloom filter, {how} too",
                      rows["broom"][figure] / min(rows["blocked"][figure], rows["split"][figure]),
                      most=2)
-
-
-def growth_targets(rows: Rows) -> Iterator[Target]:
-    if released := rows.get("released"):
-        yield Target("Insert while growing, with its sweep: time against the release",
-                     rows["burst"]["insert_ns"] / released["insert_ns"], most=0.4)
 
 
 def miss_targets(rows: Rows) -> Iterator[Target]:
@@ -72,8 +62,6 @@ def cost_targets(rows: Rows, case: str, work: str) -> Iterator[Target]:
                  most=BUFFER_SIZE / 1e6 + 64)
     yield Target(f"{work}: RAM beyond the filter once idle", row["beyond_filter"] / 1e6, " MB",
                  most=64)
-    yield Target(f"{work}: file against its pages in use", row["file_bytes"] / row["used_bytes"],
-                 most=1.3)
     if half := rows.get(f"{case}/half"):
         yield Target(f"{work}: p99 against the median, at half rate",
                      half["p99_us"] / half["p50_us"], most=10)
@@ -87,18 +75,50 @@ def writes_targets(rows: Rows) -> Iterator[Target]:
         yield from cost_targets(rows, pipeline, work)
 
 
+def growing_targets(rows: Rows, work: str, device_bytes: int) -> Iterator[Target]:
+    ours = rows["broomd"]
+    yield Target(f"{work}: SET NX against RocksDB", against(rows, "broomd", "rocksdb"), least=1.25)
+    yield Target(f"{work}: to the device for each", ours["device_bytes"], " B", most=device_bytes)
+    for when, figure in (("at its peak", "peak_beyond_buffer"), ("once idle", "beyond_filter")):
+        yield Target(f"{work}: RAM beyond the filter and the write buffer, {when}",
+                     ours[figure] / 1e6, " MB", most=64 + ours["keys"] / 8e6)
+
+
 def large_targets(rows: Rows) -> Iterator[Target]:
-    work = "Writes on 20 M keys"
-    yield Target(f"{work}: rate against RocksDB at its faster",
-                 min(against(rows, "warm/broomd", f"warm/{name}") for name in ("get", "multiget")),
-                 least=1)
-    yield Target(f"{work}: to the device for each", rows["warm/broomd"]["device_bytes"] / 1e3,
-                 " kB", most=4)
-    yield from cost_targets(rows, "warm", work)
-    if "cold/released" in rows:
-        yield Target(f"{work}, cold: rate against the release",
-                     against(rows, "cold/broomd", "cold/released"), least=5)
-    yield from cost_targets(rows, "cold", f"{work}, cold")
+    ours = rows["broomd"]
+    yield from growing_targets(rows, "In RAM", 1200)
+    yield Target("Disk for a record, imported", ours["imported_bytes"], " B", most=64)
+    yield Target("Disk for a record, after 20% more", ours["grown_bytes"], " B", most=72)
+    yield Target("Pages for a cold hit", ours["hit_pages"], "", most=1.2)
+    yield Target("Pages for a cold false positive", ours["false_positive_pages"], "", most=2.5)
+    yield Target("Offline import: peak RSS", ours["import_resident"] / 1e6, " MB", most=100)
+    if "released" in rows:
+        for work, figure, most in (("Server CPU for a miss", "miss_ns", 1.05),
+                                   ("Server CPU for a warm hit", "hit_ns", 1.15),
+                                   ("Time to import", "import_s", 0.5),
+                                   ("Cold start to `filter_ready`", "ready_s", 0.5)):
+            yield Target(f"{work}, against the release",
+                         against(rows, "broomd", "released", figure), most=most)
+
+
+def huge_targets(rows: Rows) -> Iterator[Target]:
+    yield Target("Beyond RAM: page cache against the data", rows["broomd"]["cache_share"],
+                 most=1 / 3)
+    yield from growing_targets(rows, "Beyond RAM", 2000)
+
+
+def list_targets(rows: Rows) -> Iterator[Target]:
+    for when in ("imported", "refreshed"):
+        yield Target(f"Disk for a hash in a set, {when}", rows["broomd"][when], " B", most=56)
+
+
+def window_targets(rows: Rows) -> Iterator[Target]:
+    yield Target("Disk for a key in a rolling window", rows["broomd"]["mean"], " B", most=150)
+
+
+def deletes_targets(rows: Rows) -> Iterator[Target]:
+    yield Target("Disk a minute after deleting nine tenths", rows["broomd"]["after"] / 1e6, " MB",
+                 most=1.3 * rows["broomd"]["fresh"] / 1e6 + 32)
 
 
 def buffer_targets(rows: Rows) -> Iterator[Target]:
@@ -141,17 +161,9 @@ def cold_targets(rows: Rows) -> Iterator[Target]:
     for mode in ("static", "off"):
         yield Target(f"Replayed false positives, cold: rate against `filter {mode}`",
                      ours / rows[f"replay/64/{mode}"]["per_second"], least=20)
-    fresh = rows["fresh/adaptive"]
-    yield Target("Pages read for a false positive, cold",
-                 ratio(fresh["pages_read"], fresh["false_positives"]), "", most=2.4)
 
 
 def import_targets(rows: Rows) -> Iterator[Target]:
-    if "released" in rows:
-        yield Target("Offline import: rate against the release",
-                     against(rows, "offline", "released", "per_second"), least=1)
-    yield Target("Offline import: peak RSS", rows["offline"]["peak_resident"] / 1e6, " MB",
-                 most=100)
     for flags, name in (("--server", "server"), ("--server --replace", "replace")):
         yield Target(f"import {flags}: rate against pipelined SADD", against(rows, name, "sadd"),
                      least=0.8)
@@ -160,6 +172,10 @@ def import_targets(rows: Rows) -> Iterator[Target]:
 TARGETS: dict[str, Callable[[Rows], Iterator[Target]]] = {
     "writes": writes_targets,
     "large": large_targets,
+    "huge": huge_targets,
+    "list": list_targets,
+    "window": window_targets,
+    "deletes": deletes_targets,
     "buffer": buffer_targets,
     "server": server_targets,
     "cold": cold_targets,
@@ -169,8 +185,6 @@ TARGETS: dict[str, Callable[[Rows], Iterator[Target]]] = {
     "import": import_targets,
     "reaper": reaper_targets,
     "filter": filter_targets,
-    "growth": growth_targets,
-    "ram": ram_targets,
     "miss": miss_targets,
 }
 

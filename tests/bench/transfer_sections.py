@@ -10,12 +10,11 @@ from rig import Failure, Figures, Rig, Samples, flags, proc_figure
 from servers import Broomd, poll
 
 
-def import_offline(rig: Rig, program: pathlib.Path, keys: int, values: bool) -> Figures:
-    source = datasets.text(rig, keys, values)
-    command = [str(program), "import", "--data-dir", str(rig.empty_directory("import")),
-               "--format", "pairs" if values else "keys", str(source)]
+def import_offline(program: pathlib.Path, source: pathlib.Path, keys: int,
+                   directory: pathlib.Path) -> Figures:
+    command = [str(program), "import", "--data-dir", str(directory), *datasets.PAIRS, str(source)]
     peak, start = 0, time.monotonic()
-    with subprocess.Popen(command) as process:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         # Sampled, because the peak that wait4() reports starts from this process's own.
         while process.poll() is None:
             peak = max(peak, proc_figure(f"/proc/{process.pid}/status", "VmHWM"))
@@ -35,11 +34,6 @@ def import_online(daemon: Broomd, source: pathlib.Path, *options: str) -> float:
 
 
 def imports(rig: Rig, samples: Samples) -> None:
-    for _ in rig.repeats:
-        for name, program in (("offline", rig.broomd), ("released", rig.released)):
-            if program.exists():
-                samples.add(name, import_offline(rig, program, rig.size(10e6), values=False))
-
     keys = rig.size(3e6)
     source = datasets.text(rig, keys, values=False)
     for name, options in (("server", ()), ("replace", ("--replace",))):
@@ -76,4 +70,5 @@ def replica(rig: Rig, samples: Samples) -> None:
     with (Broomd(rig, keys, datasets.copied(rig, keys)) as primary,
           Broomd(rig, keys, rig.empty_directory("replica")) as follower):
         samples.add("copy", metered(follower, lambda: follow(follower, primary)))
-    samples.add("import", import_offline(rig, rig.broomd, keys, values=True))
+    samples.add("import", import_offline(rig.broomd, datasets.text(rig, keys, values=True), keys,
+                                         rig.empty_directory("import")))

@@ -4,20 +4,13 @@ import os
 import time
 
 import datasets
-from meter import meanwhile, metered, write
+from meter import meanwhile, metered, write, write_and_rest
 from rig import Failure, Figures, Rig, Samples
 from servers import BUFFER_SIZE, Broomd, Redis, Server, poll
 
 WRITES = 4e6  # which fill the buffer several times
-LONGEST_SECONDS = 100
-STEADY_SECONDS = 10  # for a server with no buffer to fill, whose rate does not change
-
-
-def write_and_rest(daemon: Broomd, count: int, pipeline: int = 32) -> Figures:
-    """Adds the daemon's levels once it is idle."""
-    figures = write(daemon, count, LONGEST_SECONDS, pipeline)
-    time.sleep(daemon.rig.seconds(2))
-    return {**figures, **daemon.levels()}
+LONGEST_SECONDS = 20
+STEADY_SECONDS = 5  # for a server with no buffer to fill, whose rate does not change
 
 
 def sample_half_rate(samples: Samples, name: str, server: Server, top: Figures,
@@ -26,15 +19,8 @@ def sample_half_rate(samples: Samples, name: str, server: Server, top: Figures,
     for _ in server.rig.repeats:
         if isinstance(server, Broomd):
             server.rouse_merger()
-        samples.add(name, server.load(writes=1, pipeline=pipeline, seconds=server.rig.seconds(4),
+        samples.add(name, server.load(writes=1, pipeline=pipeline, seconds=server.rig.seconds(2),
                                       rate=top["merged_per_second"] / 2))
-
-
-def write_released(rig: Rig, keys: int, pipeline: int = 32, cold: bool = False) -> Figures:
-    with Broomd(rig, keys, datasets.copied(rig, keys, "released"), released=True) as daemon:
-        if cold:
-            daemon.evict()
-        return write(daemon, rig.size(WRITES), rig.seconds(STEADY_SECONDS), pipeline)
 
 
 def writes(rig: Rig, samples: Samples) -> None:
@@ -49,40 +35,10 @@ def writes(rig: Rig, samples: Samples) -> None:
 
         redis_turn()
         with Broomd(rig, keys, datasets.copied(rig, keys)) as daemon:
-            top = write_and_rest(daemon, count, pipeline=pipeline)
+            top = write_and_rest(daemon, count, LONGEST_SECONDS, pipeline)
             samples.add(f"{pipeline}/broomd", top)
             sample_half_rate(samples, f"{pipeline}/half", daemon, top, pipeline)
         redis_turn()
-        if rig.released.exists():
-            samples.add(f"{pipeline}/released", write_released(rig, keys, pipeline))
-
-
-def large(rig: Rig, samples: Samples) -> None:
-    keys, count = rig.size(20e6), rig.size(WRITES)
-    with Broomd(rig, keys, datasets.copied(rig, keys)) as daemon:
-        top = write_and_rest(daemon, count)
-        samples.add("warm/broomd", top)
-        sample_half_rate(samples, "warm/half", daemon, top, 32)
-    with Broomd(rig, keys, datasets.copied(rig, keys),
-                write_buffer_size=2 * rig.size(BUFFER_SIZE)) as daemon:
-        samples.add("warm/roomy", write(daemon, count, LONGEST_SECONDS))
-    for name, batched in (("multiget", 1), ("get", 0)):
-        directory = datasets.copied(rig, keys, "rocksdb")
-        before = rig.device_bytes()
-        [(_, figures)] = rig.rows("rocksdb_writes", dir=directory, writes=count, batched=batched)
-        samples.add(f"warm/{name}",
-                    {**figures, "device_bytes": (rig.device_bytes() - before) / count})
-    with Broomd(rig, keys, datasets.copied(rig, keys)) as daemon:
-        daemon.evict()
-        samples.add("cold/broomd", daemon.check_cold(write_and_rest(daemon, count)))
-    if rig.released.exists():
-        samples.add("cold/released", write_released(rig, keys, cold=True))
-
-
-def huge(rig: Rig, samples: Samples) -> None:
-    keys = rig.size(100e6)
-    with Broomd(rig, keys, datasets.taken(rig, keys)) as daemon:
-        samples.add("warm/broomd", write_and_rest(daemon, rig.size(WRITES)))
 
 
 def buffer(rig: Rig, samples: Samples) -> None:
@@ -118,7 +74,7 @@ def buffer(rig: Rig, samples: Samples) -> None:
 
 def reaper(rig: Rig, samples: Samples) -> None:
     """Every key has the same expiry time, which is after they have all reached LMDB."""
-    keys, moment = rig.size(1e6), time.time() + 4 + 10 * rig.scale
+    keys, moment = rig.size(1e6), time.time() + 4 + 6 * rig.factor
     with Broomd(rig, keys, rig.empty_directory("expiring")) as daemon:
         write(daemon, keys, expire_at=round(1e3 * moment))
         os.sync()

@@ -1,12 +1,9 @@
 """The tables of the sections that write."""
 
-from cells import SERVERS, Table, cells, number, ratio
+from cells import SERVERS, Table, cells
 from rig import Rows
 
-STORES = {**SERVERS, "roomy": "broomd, twice the buffer", "multiget": "RocksDB, MultiGet",
-          "get": "RocksDB, Get"}
 PIPELINES = {"1": "Pipeline 1", "32": "Pipeline 32"}
-CACHES = {"warm": "Warm", "cold": "Starting cold"}
 
 
 def rates_table(rows: Rows, cases: dict[str, str]) -> Table:
@@ -14,16 +11,15 @@ def rates_table(rows: Rows, cases: dict[str, str]) -> Table:
              "Bytes to the device"]] + [
         [label, store, *cells(row, "requests", "per_second", "merged_per_second"),
          *cells(row, "cpu_ns", unit=1e3), *cells(row, "device_bytes")]
-        for case, label in cases.items() for name, store in STORES.items()
+        for case, label in cases.items() for name, store in SERVERS.items()
         if (row := rows.get(f"{case}/{name}"))
     ]
 
 
 def costs_table(rows: Rows, cases: dict[str, str]) -> Table:
-    return [["broomd", "Peak RAM beyond the filter, MB", "Once idle, MB", "File ÷ pages in use",
+    return [["broomd", "Peak RAM beyond the filter, MB", "Once idle, MB",
              "p50 at half rate, ms", "p99, ms"]] + [
         [label, *cells(row, "peak_beyond_filter", "beyond_filter", unit=1e6),
-         number(ratio(row["file_bytes"], row["used_bytes"])),
          *cells(rows.get(f"{case}/half", {}), "p50_us", "p99_us", unit=1e3)]
         for case, label in cases.items() if (row := rows.get(f"{case}/broomd"))
     ]
@@ -34,10 +30,6 @@ def writes_tables(rows: Rows) -> list[Table]:
             [["redis-server", "p50 at half rate, ms", "p99, ms"]] + [
                 [label, *cells(rows[f"{case}/half/redis"], "p50_us", "p99_us", unit=1e3)]
                 for case, label in PIPELINES.items()]]
-
-
-def large_tables(rows: Rows) -> list[Table]:
-    return [rates_table(rows, CACHES), costs_table(rows, CACHES)]
 
 
 def buffer_tables(rows: Rows) -> list[Table]:
@@ -62,18 +54,18 @@ def reaper_tables(rows: Rows) -> list[Table]:
 def sets_tables(rows: Rows) -> list[Table]:
     labels = {"set": "broomd, one set", "strings": "broomd, strings",
               "redis": "redis-server, one set"}
-    return [[["Data", "Server CPU for a miss, ns", "RAM, MB", "Data file, MB",
+    return [[["Data", "Server CPU for a miss, ns", "RAM, MB", "Disk, MB",
               "New entries acknowledged a second", "Merged a second"]] + [
-        [label, *cells(rows[name], "cpu_ns"), *cells(rows[name], "own", "file_bytes", unit=1e6),
+        [label, *cells(rows[name], "cpu_ns"), *cells(rows[name], "own", "disk_bytes", unit=1e6),
          *cells(rows.get(f"write/{name}", {}), "per_second", "merged_per_second")]
         for name, label in labels.items()
     ]]
 
 
 def hashes_tables(rows: Rows) -> list[Table]:
-    return [[["Server", "Hashes", "RAM, MB", "Beyond the filter, MB", "Data file, MB"]] + [
+    return [[["Server", "Hashes", "RAM, MB", "Beyond the filter, MB", "Disk, MB"]] + [
         [SERVERS.get(name, "broomd"), *cells(row, "hashes"),
-         *cells(row, "own", "beyond_filter", "file_bytes", unit=1e6)]
+         *cells(row, "own", "beyond_filter", "disk_bytes", unit=1e6)]
         for name, row in rows.items()
     ]]
 
@@ -93,14 +85,9 @@ def replica_tables(rows: Rows) -> list[Table]:
 
 
 def import_tables(rows: Rows) -> list[Table]:
-    offline = {"offline": SERVERS["broomd"], "released": SERVERS["released"]}
     online = {"server": "`import --server`", "replace": "The same with `--replace`",
               "sadd": "SADD, 50 clients, pipeline 32"}
     return [
-        [["Into a directory", "Keys", "Keys a second", "Peak RSS, MB"]] + [
-            [label, *cells(row, "requests", "per_second"), *cells(row, "peak_resident", unit=1e6)]
-            for name, label in offline.items() if (row := rows.get(name))
-        ],
         [["Into a daemon", "Members", "Acknowledged a second", "Merged a second"]] + [
             [label, *cells(rows[name], "requests", "per_second", "merged_per_second")]
             for name, label in online.items()

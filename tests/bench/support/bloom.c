@@ -68,7 +68,7 @@ struct bloom bloom_create(enum bloom_kind kind, uint64_t keys, double bits_per_k
         .probes = best_probes(kind, bits_per_key),
     };
     bloom.size = bloom.block_count * block_bits(kind) / 8;
-    bloom.blocks = pages_allocate(bloom.size);
+    bloom.blocks = pages_allocate_huge(bloom.size);
     for (uint64_t serial = 0; serial < keys; serial++)
         (kind == BLOOM_SPLIT ? bloom_split_insert : bloom_blocked_insert)(&bloom, key_id(serial));
     return bloom;

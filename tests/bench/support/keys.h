@@ -7,11 +7,9 @@
 
 #include "filter/broom.h"
 
-#define KEY_VALUE "a value that is thirty-two bytes"
-
 enum {
     KEY_SIZE = 16,
-    KEY_VALUE_SIZE = sizeof KEY_VALUE - 1,
+    KEY_VALUE_SIZE = 32,
 };
 
 /* The first serial of a stream. Streams overlap neither each other nor any data set. */
@@ -43,6 +41,28 @@ static inline void key_text(uint64_t serial, char text[KEY_SIZE])
     const uint64_t halves[2] = {(bits & 15 * ones) + 'a' * ones,
                                 (bits >> 4 & 15 * ones) + 'a' * ones};
     memcpy(text, halves, KEY_SIZE);
+}
+
+/* Random digits of base 64. */
+static inline void key_value(uint64_t serial, char value[KEY_VALUE_SIZE])
+{
+    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    uint64_t bits = key_mix(serial);
+    for (size_t at = 0; at < KEY_VALUE_SIZE; at += 8) {
+        bits = key_mix(bits);
+#pragma GCC unroll 8
+        for (size_t i = 0; i < 8; i++)
+            value[at + i] = digits[bits >> 8 * i & 63];
+    }
+}
+
+/* Hexadecimal digits. Sixteen or more never repeat. */
+static inline void key_digits(uint64_t serial, char *digits, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        serial = i % 16 == 0 ? key_mix(serial) : serial;
+        digits[i] = "0123456789abcdef"[serial >> i % 16 * 4 & 15];
+    }
 }
 
 /* Maps random bits to a number below `range`. */

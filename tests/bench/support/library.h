@@ -8,7 +8,7 @@
 /* clang-format off */
 #define LIBRARY_FUNCTIONS(X)                                                                       \
     X(create) X(destroy) X(load) X(lookup) X(lookup_many) X(insert) X(delete) X(adapt)             \
-    X(sweep_due) X(sweep) X(set_rehash_step) X(stat) X(kernel)
+    X(sweep_due) X(sweep) X(expect) X(set_rehash_step) X(stat) X(kernel)
 /* clang-format on */
 
 struct library {

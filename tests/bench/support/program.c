@@ -71,13 +71,23 @@ void program_print(const char *name, const struct figure *figures)
         err(1, "cannot print the results");
 }
 
-void *pages_allocate(size_t size)
+static void *allocate(size_t size, int advice)
 {
     void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (pages == MAP_FAILED)
         err(1, "cannot allocate %zu bytes", size);
-    madvise(pages, size, MADV_NOHUGEPAGE);
+    madvise(pages, size, advice);
     return memset(pages, 0, size);
+}
+
+void *pages_allocate(size_t size)
+{
+    return allocate(size, MADV_NOHUGEPAGE);
+}
+
+void *pages_allocate_huge(size_t size)
+{
+    return allocate(size, MADV_HUGEPAGE);
 }
 
 void pages_free(void *pages, size_t size)

@@ -35,6 +35,7 @@ void program_print(const char *name, const struct figure *figures);
 
 /* Zeroed, resident memory that bypasses malloc, so that it disturbs no heap being measured. */
 void *pages_allocate(size_t size);
+void *pages_allocate_huge(size_t size);
 void pages_free(void *pages, size_t size);
 
 /* One line of /proc/self/smaps_rollup, such as "Anonymous:", in bytes. */

@@ -4,7 +4,6 @@
 
 #include "tests/bench/support/program.h"
 
-#define CACHE_BYTES ((size_t)2 << 30)
 #define FILTER_BITS_PER_KEY 10
 #define MEMTABLE_FILTER_SHARE 0.02
 
@@ -14,9 +13,9 @@ static void check(const char *error)
         errx(1, "RocksDB failed: %s", error);
 }
 
-void rocks_open(struct rocks *rocks, const char *directory)
+void rocks_open(struct rocks *rocks, const char *directory, uint64_t cache_mib)
 {
-    rocksdb_cache_t *cache = rocksdb_cache_create_lru(CACHE_BYTES);
+    rocksdb_cache_t *cache = rocksdb_cache_create_lru(cache_mib << 20);
     rocksdb_block_based_table_options_t *table = rocksdb_block_based_options_create();
     rocksdb_block_based_options_set_block_cache(table, cache);
     rocksdb_block_based_options_set_filter_policy(
@@ -85,14 +84,21 @@ unsigned rocks_get_batch(const struct rocks *rocks, const char *keys, size_t cou
     return found;
 }
 
-void rocks_put_batch(const struct rocks *rocks, const char *keys, size_t count, bool durable)
+void rocks_write(const struct rocks *rocks, enum rocks_write kind, uint64_t first, size_t count)
 {
     rocksdb_writeoptions_t *writing = rocksdb_writeoptions_create();
-    rocksdb_writeoptions_set_sync(writing, durable);
-    rocksdb_writeoptions_disable_WAL(writing, !durable);
+    rocksdb_writeoptions_set_sync(writing, kind != ROCKS_LOAD);
+    rocksdb_writeoptions_disable_WAL(writing, kind == ROCKS_LOAD);
     rocksdb_writebatch_t *batch = rocksdb_writebatch_create();
-    for (size_t i = 0; i < count; i++)
-        rocksdb_writebatch_put(batch, keys + i * KEY_SIZE, KEY_SIZE, KEY_VALUE, KEY_VALUE_SIZE);
+    for (uint64_t serial = first; serial < first + count; serial++) {
+        char key[KEY_SIZE], value[KEY_VALUE_SIZE];
+        key_text(serial, key);
+        key_value(serial, value);
+        if (kind == ROCKS_DELETE)
+            rocksdb_writebatch_delete(batch, key, sizeof key);
+        else
+            rocksdb_writebatch_put(batch, key, sizeof key, value, sizeof value);
+    }
     char *error = NULL;
     rocksdb_write(rocks->db, writing, batch, &error);
     check(error);

@@ -1,5 +1,5 @@
 /* RocksDB as a peer, set up for misses: uncompressed, with Bloom filters on its files and its
- * memtables, and a block cache that holds the data set. Any error ends the program. */
+ * memtables, and a block cache that can hold the data set. Any error ends the program. */
 #ifndef TESTS_BENCH_SUPPORT_ROCKS_H
 #define TESTS_BENCH_SUPPORT_ROCKS_H
 
@@ -9,7 +9,14 @@
 #include "tests/bench/support/keys.h"
 
 enum {
-    ROCKS_BATCH_MAX = 4096
+    ROCKS_BATCH_MAX = 4096,
+    ROCKS_CACHE_MIB = 2048,
+};
+
+enum rocks_write {
+    ROCKS_LOAD, /* neither logged nor synced */
+    ROCKS_PUT,
+    ROCKS_DELETE,
 };
 
 struct rocks {
@@ -19,14 +26,16 @@ struct rocks {
 };
 
 /* Creates the database if it is missing. */
-void rocks_open(struct rocks *rocks, const char *directory);
+void rocks_open(struct rocks *rocks, const char *directory, uint64_t cache_mib);
 void rocks_close(struct rocks *rocks);
 
-/* These take `count` keys that lie end to end. The first two return how many they found: with a Get
+/* These take `count` keys that lie end to end. They return how many they found: with a Get
  * for each, or with one MultiGet. */
 unsigned rocks_get_each(const struct rocks *rocks, const char *keys, size_t count);
 unsigned rocks_get_batch(const struct rocks *rocks, const char *keys, size_t count);
-void rocks_put_batch(const struct rocks *rocks, const char *keys, size_t count, bool durable);
+
+/* Writes the keys of `count` serials in one batch. */
+void rocks_write(const struct rocks *rocks, enum rocks_write kind, uint64_t first, size_t count);
 
 /* Flushes the memtables, and waits for the compactions that are due. */
 void rocks_settle(const struct rocks *rocks);

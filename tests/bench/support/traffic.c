@@ -7,18 +7,16 @@
 
 #include "tests/bench/support/program.h"
 
-#define VALUE "$32\r\n" KEY_VALUE "\r\n"
-_Static_assert(KEY_VALUE_SIZE == 32, "VALUE spells the size out");
-
 static const char *const type_names[TRAFFIC_TYPE_COUNT] = {
     [TRAFFIC_STRINGS] = "strings",
     [TRAFFIC_SET] = "set",
     [TRAFFIC_HASHES] = "hashes",
+    [TRAFFIC_EVENTS] = "events",
 };
 
 static const char *const pattern_names[TRAFFIC_PATTERN_COUNT] = {
     [TRAFFIC_FRESH] = "fresh",   [TRAFFIC_FIXED] = "fixed", [TRAFFIC_ZIPF] = "zipf",
-    [TRAFFIC_REPLAY] = "replay", [TRAFFIC_FILL] = "fill",
+    [TRAFFIC_REPLAY] = "replay", [TRAFFIC_FILL] = "fill",   [TRAFFIC_DELETE] = "delete",
 };
 
 static void read_replay(struct traffic *traffic)
@@ -56,9 +54,13 @@ void traffic_start(struct traffic *traffic)
     traffic->pattern =
         find_name(traffic->pattern_name, pattern_names, TRAFFIC_PATTERN_COUNT, TRAFFIC_PATTERNS);
     traffic->type = find_name(traffic->type_name, type_names, TRAFFIC_TYPE_COUNT, TRAFFIC_TYPES);
-    if (traffic->expire_at > 0)
-        snprintf(traffic->expiry, sizeof traffic->expiry, "$4\r\nPXAT\r\n$%d\r\n%" PRIu64 "\r\n",
-                 snprintf(NULL, 0, "%" PRIu64, traffic->expire_at), traffic->expire_at);
+    uint64_t time = traffic->ttl > 0 ? traffic->ttl : traffic->expire_at;
+    if (time > 0)
+        snprintf(traffic->expiry, sizeof traffic->expiry, "%s\r\n$%d\r\n%" PRIu64 "\r\n",
+                 traffic->ttl > 0 ? "$2\r\nPX" : "$4\r\nPXAT", snprintf(NULL, 0, "%" PRIu64, time),
+                 time);
+    if (traffic->type == TRAFFIC_EVENTS && traffic->writes < 1)
+        errx(2, "--type events needs --writes 1");
     if (traffic->hits + traffic->writes > 1)
         errx(2, "--hits and --writes add up to more than 1");
     if (traffic->pattern == TRAFFIC_REPLAY)
@@ -111,19 +113,31 @@ static char *request_read(struct traffic *traffic, char *out, uint64_t serial, b
     return wire_text(wire_key(wire_text(out, "*3\r\n$4\r\nHGET\r\n"), serial), "$1\r\nb\r\n");
 }
 
+static char *event_key(char *out, uint64_t serial)
+{
+    char *uuid = wire_text(out, "$42\r\nevent:");
+    key_digits(serial, uuid, 36);
+    uuid[8] = uuid[13] = uuid[18] = uuid[23] = '-';
+    return wire_text(uuid + 36, "\r\n");
+}
+
 static char *request_write(struct traffic *traffic, char *out, uint64_t serial)
 {
-    traffic->expected[traffic->type == TRAFFIC_STRINGS ? WIRE_STATUS : WIRE_NONZERO]++;
+    bool collection = traffic->type == TRAFFIC_SET || traffic->type == TRAFFIC_HASHES;
+    traffic->expected[collection ? WIRE_NONZERO : WIRE_STATUS]++;
     switch (traffic->type) {
     case TRAFFIC_SET:
         return wire_key(wire_text(out, "*3\r\n$4\r\nSADD\r\n$3\r\nset\r\n"), serial);
     case TRAFFIC_HASHES:
         out = wire_key(wire_text(out, "*8\r\n$4\r\nHSET\r\n"), serial);
-        return wire_text(out, "$1\r\na\r\n" VALUE "$1\r\nb\r\n" VALUE "$1\r\nc\r\n" VALUE);
+        out = wire_value(wire_text(out, "$1\r\na\r\n"), 3 * serial);
+        out = wire_value(wire_text(out, "$1\r\nb\r\n"), 3 * serial + 1);
+        return wire_value(wire_text(out, "$1\r\nc\r\n"), 3 * serial + 2);
     default:
-        out = wire_text(out, traffic->expire_at > 0 ? "*6" : "*4");
-        out = wire_key(wire_text(out, "\r\n$3\r\nSET\r\n"), serial);
-        return wire_text(wire_text(out, VALUE "$2\r\nNX\r\n"), traffic->expiry);
+        out = wire_text(wire_text(out, *traffic->expiry ? "*6" : "*4"), "\r\n$3\r\nSET\r\n");
+        out = traffic->type == TRAFFIC_EVENTS ? wire_text(event_key(out, serial), "$1\r\n1\r\n")
+                                              : wire_value(wire_key(out, serial), serial);
+        return wire_text(wire_text(out, "$2\r\nNX\r\n"), traffic->expiry);
     }
 }
 
@@ -131,6 +145,10 @@ char *traffic_next(struct traffic *traffic, char *out)
 {
     if (traffic->pattern == TRAFFIC_FILL)
         return request_write(traffic, out, traffic->turn++);
+    if (traffic->pattern == TRAFFIC_DELETE) {
+        traffic->expected[WIRE_NONZERO]++;
+        return wire_key(wire_text(out, "*2\r\n$3\r\nDEL\r\n"), traffic->turn++);
+    }
     double choice = draw_fraction(traffic);
     if (choice < traffic->writes)
         return request_write(traffic, out, fresh_serial(traffic));

@@ -6,7 +6,7 @@
 
 enum {
     WIRE_PIPELINE_MAX = 1024, /* so few that a blocking send cannot deadlock against replies */
-    WIRE_REQUEST_MAX = 192,
+    WIRE_REQUEST_MAX = 256,
     WIRE_TIMEOUT_SECONDS = 60,
 };
 
@@ -53,6 +53,14 @@ static inline char *wire_key(char *out, uint64_t serial)
     out = wire_text(out, "$16\r\n");
     key_text(serial, out);
     return wire_text(out + KEY_SIZE, "\r\n");
+}
+
+static inline char *wire_value(char *out, uint64_t serial)
+{
+    _Static_assert(KEY_VALUE_SIZE == 32, "the request spells the size out");
+    out = wire_text(out, "$32\r\n");
+    key_value(serial, out);
+    return wire_text(out + KEY_VALUE_SIZE, "\r\n");
 }
 
 static inline char *wire_get(char *out, uint64_t serial)
