@@ -141,6 +141,7 @@ static bool find_line(struct text *text, size_t limit, struct slice *line,
             }
         }
         if (text->ended || line->size > limit + sizeof TEXT_BYTE_ORDER_MARK) {
+            text->unterminated = line->size > 0 && line->data[line->size - 1] != '\r';
             text_skip(text, line->size);
             return true;
         }

@@ -15,8 +15,9 @@
 
 struct text {
     FILE *file;
-    uint64_t line; /* the number of the last line read, or of the one that could not be */
-    bool ended;    /* the file has no more than what is pending */
+    uint64_t line;     /* the number of the last line read, or of the one that could not be */
+    bool ended;        /* the file has no more than what is pending */
+    bool unterminated; /* the last line read had no ending, as when a download is cut short */
 
     /* Private. */
     const char *encoding; /* NULL unless `converter` is open */

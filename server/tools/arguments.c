@@ -3,6 +3,7 @@
 #include "server/tools/arguments.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <strings.h>
 
 #include "server/config/types.h"
@@ -67,6 +68,21 @@ static bool take_value_column(struct parser *parser, const char *value)
     return take_name(parser, value, &format_of(parser)->value);
 }
 
+static bool take_key_end(struct parser *parser, const char *value)
+{
+    return take_name(parser, value, &format_of(parser)->key_end);
+}
+
+static bool take_each(struct parser *parser, const char *value)
+{
+    return take_name(parser, value, &format_of(parser)->each);
+}
+
+static bool take_tag(struct parser *parser, const char *value)
+{
+    return take_name(parser, value, &format_of(parser)->tag);
+}
+
 static bool take_into(struct parser *parser, const char *value)
 {
     return take_name(parser, value, &format_of(parser)->into);
@@ -79,6 +95,46 @@ static bool take_database(struct parser *parser, const char *value)
         return refuse(parser, "expected a number from 0");
     format_of(parser)->database = (uint64_t)number;
     return true;
+}
+
+static bool take_select(struct parser *parser, const char *value)
+{
+    int64_t number;
+    _Static_assert(STORE_DATABASES_MAX == 1024, "the message gives the last number");
+    if (!slice_to_integer(slice_of(value), &number) || number < 0 || number >= STORE_DATABASES_MAX)
+        return refuse(parser, "expected a number from 0 to 1023");
+    format_of(parser)->select = (unsigned)number;
+    return true;
+}
+
+static bool take_max_shrink(struct parser *parser, const char *value)
+{
+    char *end;
+    double percent = parser->arguments->tool_arguments.max_shrink = strtod(value, &end);
+    return (end != value && (!*end || strcmp(end, "%") == 0) && percent >= 0 && percent <= 100) ||
+           refuse(parser, "expected a percentage from 0 to 100");
+}
+
+static bool take_user(struct parser *parser, const char *value)
+{
+    return take_name(parser, value, &parser->arguments->tool_arguments.user);
+}
+
+static bool take_match(struct parser *parser, const char *value)
+{
+    return take_name(parser, value, &parser->arguments->tool_arguments.match);
+}
+
+static bool take_type(struct parser *parser, const char *value)
+{
+    static const char *const names[] = {
+        [STORE_STRING] = "string", [STORE_SET] = "set", [STORE_HASH] = "hash"};
+    for (enum store_type type = STORE_STRING; type <= STORE_HASH; type++) {
+        parser->arguments->tool_arguments.type = type;
+        if (strcasecmp(value, names[type]) == 0)
+            return true;
+    }
+    return refuse(parser, "expected string, set or hash");
 }
 
 static bool take_server(struct parser *parser, const char *value)
@@ -126,10 +182,19 @@ static const struct flag {
     {"--header", .tool_option = TOOL_HEADER},
     {"--key", .take = take_key, .tool_option = TOOL_LOADING},
     {"--value", .take = take_value_column, .tool_option = TOOL_LOADING},
+    {"--key-end", .take = take_key_end, .tool_option = TOOL_LOADING},
+    {"--each", .take = take_each, .tool_option = TOOL_LOADING},
+    {"--tag", .take = take_tag, .tool_option = TOOL_LOADING},
     {"--lowercase", .tool_option = TOOL_LOWERCASE},
     {"--into", .take = take_into, .tool_option = TOOL_LOADING},
     {"--replace", .tool_option = TOOL_REPLACE},
-    {"--database", .take = take_database, .tool_option = TOOL_LOADING},
+    {"--max-shrink", .take = take_max_shrink, .tool_option = TOOL_MAX_SHRINK},
+    {"--database", .take = take_database, .tool_option = TOOL_DATABASE},
+    {"--all-databases", .tool_option = TOOL_ALL_DATABASES},
+    {"--select", .take = take_select, .tool_option = TOOL_SELECT},
+    {"--type", .take = take_type, .tool_option = TOOL_TYPE},
+    {"--match", .take = take_match, .tool_option = TOOL_MATCH},
+    {"--user", .take = take_user, .tool_option = TOOL_LOADING},
     {"--skip-unsupported", .tool_option = TOOL_SKIP_UNSUPPORTED},
     {"--server", .take = take_server, .tool_option = TOOL_LOADING},
     {"--tls", .tool_option = TOOL_TLS},
@@ -217,7 +282,7 @@ static bool parse_operand(struct parser *parser, const char *word)
                       arguments->tool ? "" : ": a settings file is given with -c");
 }
 
-static const char *objection(const struct arguments *arguments)
+static const char *problem(const struct arguments *arguments)
 {
     const struct tool_arguments *given = &arguments->tool_arguments;
     size_t data_dir = (size_t)(setting_find(slice_of("data_dir")) - setting_table);
@@ -225,11 +290,18 @@ static const char *objection(const struct arguments *arguments)
         return "--drop-damaged needs --repair";
     if (given->options & TOOL_REPLACE && !given->format.into)
         return "--replace needs --into NAME";
+    if (given->options & TOOL_MAX_SHRINK && !(given->options & TOOL_REPLACE))
+        return "--max-shrink needs --replace";
+    if (given->options & TOOL_ALL_DATABASES &&
+        (given->options & (TOOL_SELECT | TOOL_DATABASE) || given->format.into))
+        return "--all-databases goes with none of --database, --select and --into";
+    if (given->user && !given->server)
+        return "--user needs --server";
     if (given->options & TOOL_TLS && !given->server)
         return "--tls needs --server";
     if (given->server && arguments->sources.flagged >> data_dir & 1)
         return "give either --data-dir or --server";
-    return formats_objection(&given->format);
+    return formats_problem(&given->format);
 }
 
 static bool complete_tool(struct arguments *arguments, struct store_error *error)
@@ -239,9 +311,10 @@ static bool complete_tool(struct arguments *arguments, struct store_error *error
     given->format.header = given->options & TOOL_HEADER;
     given->format.lowercase = given->options & TOOL_LOWERCASE;
     given->format.skip_unsupported = given->options & TOOL_SKIP_UNSUPPORTED;
+    given->format.all_databases = given->options & TOOL_ALL_DATABASES;
     if (tool->operand && !given->operand)
         return store_fail(error, "%s needs %s", tool->name, tool->operand);
-    const char *why = objection(arguments);
+    const char *why = problem(arguments);
     return !why || store_fail(error, "%s", why);
 }
 

@@ -2,6 +2,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "protocol/buffer.h"
+#include "protocol/glob.h"
 #include "server/tools/formats/writer.h"
 #include "server/tools/owner.h"
 #include "server/tools/tools.h"
@@ -21,18 +23,28 @@ struct exporter {
     struct finder finder;
     int64_t now;
     uint64_t damaged;
+    unsigned database; /* that a reader of the output has selected */
+
+    /* Members last only until the cursor moves, so their bytes are copied, end to end. */
+    struct store_record batch[BATCH_MEMBERS];
+    size_t batch_count;
+    struct buffer batch_bytes;
 };
 
-static bool vet_record(struct exporter *exporter, const struct store_record *record)
+static bool check_record(struct exporter *exporter, const struct store_record *record)
 {
-    const char *objection = writer_objection(&exporter->format, record);
-    if (!objection)
+    const char *problem = writer_problem(&exporter->format, record);
+    bool elsewhere = record->database != exporter->format.select;
+    if (!problem && !elsewhere)
         return true;
     char key[256];
     slice_escape((struct slice){record->key.data, record->key.size}, key, sizeof key);
     return store_fail(&exporter->call->error,
-                      "the record with key '%s' would not read back, as %s: use --format resp", key,
-                      objection);
+                      "the record with key '%s' would not read back, as %s: use --format resp%s",
+                      key, elsewhere ? "it is not in database 0" : problem,
+                      elsewhere                      ? ", or --select N"
+                      : record_is_collection(record) ? ", or --type string"
+                                                     : "");
 }
 
 static bool write_failed(struct exporter *exporter)
@@ -40,11 +52,34 @@ static bool write_failed(struct exporter *exporter)
     return store_fail(&exporter->call->error, "cannot write: %s", strerror(errno));
 }
 
+static void add_to_batch(struct exporter *exporter, const struct store_record *member)
+{
+    exporter->batch[exporter->batch_count++] = *member;
+    buffer_append(&exporter->batch_bytes, member->key.data, member->key.size);
+    buffer_append(&exporter->batch_bytes, member->value.data, member->value.size);
+}
+
+static bool write_batch(struct exporter *exporter, const struct store_record *header)
+{
+    const char *at = exporter->batch_bytes.data ? exporter->batch_bytes.data : "";
+    if (exporter->batch_bytes.failed)
+        return store_fail(&exporter->call->error, "out of memory");
+    for (size_t i = 0; i < exporter->batch_count; i++) {
+        struct store_record *member = &exporter->batch[i];
+        member->key.data = at;
+        member->value.data = at + member->key.size;
+        at = member->value.data + member->value.size;
+    }
+    if (exporter->batch_count > 0)
+        writer_write_members(stdout, header, exporter->batch, exporter->batch_count);
+    exporter->batch_count = 0;
+    buffer_truncate(&exporter->batch_bytes, 0);
+    return true;
+}
+
 /* A damaged member is left for the walk to report. */
 static bool write_collection(struct exporter *exporter, const struct store_record *header)
 {
-    struct store_record batch[BATCH_MEMBERS];
-    size_t count = 0, bytes = 0;
     enum snapshot_step step;
     writer_begin_collection(stdout, header);
     finder_seek_members(&exporter->finder, header->collection);
@@ -52,14 +87,12 @@ static bool write_collection(struct exporter *exporter, const struct store_recor
         step = finder_next_member(&exporter->finder, &exporter->call->error);
         if (step == SNAPSHOT_FAILED || console_interrupted())
             return false;
-        if (step == SNAPSHOT_RECORD) {
-            batch[count++] = exporter->finder.record;
-            bytes += exporter->finder.record.key.size + exporter->finder.record.value.size;
-        }
-        if (count == BATCH_MEMBERS || bytes >= BATCH_BYTES || (step == SNAPSHOT_END && count > 0)) {
-            writer_write_members(stdout, header, batch, count);
-            count = bytes = 0;
-        }
+        if (step == SNAPSHOT_RECORD)
+            add_to_batch(exporter, &exporter->finder.record);
+        bool full =
+            exporter->batch_count == BATCH_MEMBERS || exporter->batch_bytes.size >= BATCH_BYTES;
+        if ((full || step == SNAPSHOT_END) && !write_batch(exporter, header))
+            return false;
     } while (step != SNAPSHOT_END && !ferror_unlocked(stdout));
     writer_end_collection(stdout, header);
     return true;
@@ -67,11 +100,23 @@ static bool write_collection(struct exporter *exporter, const struct store_recor
 
 static bool write_record(struct exporter *exporter, const struct store_record *record)
 {
+    if (record->database != exporter->database)
+        writer_select(stdout, exporter->database = record->database);
     if (!record_is_collection(record))
         writer_write(stdout, &exporter->format, record);
     else if (!write_collection(exporter, record))
         return false;
     return !ferror_unlocked(stdout) || write_failed(exporter);
+}
+
+static bool is_chosen(const struct exporter *exporter, const struct store_record *record)
+{
+    const struct tool_arguments *given = exporter->call->arguments;
+    return record_is_key(record) && !record_expired(record, exporter->now) &&
+           (!(given->options & TOOL_SELECT) || record->database == given->format.select) &&
+           (!(given->options & TOOL_TYPE) || record->type == given->type) &&
+           (!given->match || glob_matches(slice_of(given->match),
+                                          (struct slice){record->key.data, record->key.size}));
 }
 
 /* Passes over damaged records, so that an export can save all the others. */
@@ -81,7 +126,7 @@ static bool walk(struct exporter *exporter, bool writing)
     const struct task *task = exporter->call->task;
     struct store_error *error = &exporter->call->error;
     bool (*visit)(struct exporter *, const struct store_record *) =
-        writing ? write_record : vet_record;
+        writing ? write_record : check_record;
     bool quiet = writing && isatty(STDOUT_FILENO); /* progress would mix with the records */
 
     snapshot_rewind(snapshot);
@@ -94,8 +139,7 @@ static bool walk(struct exporter *exporter, bool writing)
             exporter->damaged++;
             snapshot_report_damage(snapshot, task);
         }
-        if (step == SNAPSHOT_RECORD && record_is_key(&snapshot->record) &&
-            !record_expired(&snapshot->record, exporter->now) &&
+        if (step == SNAPSHOT_RECORD && is_chosen(exporter, &snapshot->record) &&
             !visit(exporter, &snapshot->record))
             return false;
     }
@@ -104,8 +148,10 @@ static bool walk(struct exporter *exporter, bool writing)
 
 bool tool_export(struct tool_call *call)
 {
-    struct exporter exporter = {
-        .call = call, .format = call->arguments->format, .now = clock_unix_ms()};
+    struct exporter exporter = {.call = call,
+                                .format = call->arguments->format,
+                                .now = clock_unix_ms(),
+                                .database = call->arguments->format.select};
     if (exporter.format.kind == FORMAT_UNKNOWN)
         exporter.format.kind = exporter.format.separator ? FORMAT_PAIRS : FORMAT_RESP;
     if (!exporter.format.separator)
@@ -114,10 +160,11 @@ bool tool_export(struct tool_call *call)
         !snapshot_open(&exporter.snapshot, call->task, OPEN_READ, &call->error))
         return false;
 
-    /* Text is vetted first, so that a refusal leaves no file that looks whole. */
+    /* Text is checked first, so that a refusal leaves no file that looks whole. */
     bool written = finder_open(&exporter.finder, &exporter.snapshot, &call->error) &&
                    (exporter.format.kind == FORMAT_RESP || walk(&exporter, false)) &&
                    walk(&exporter, true) && (fflush(stdout) == 0 || write_failed(&exporter));
+    buffer_release(&exporter.batch_bytes);
     finder_close(&exporter.finder);
     snapshot_close(&exporter.snapshot);
     if (written && exporter.damaged > 0)

@@ -18,12 +18,22 @@ enum tool_option {
     TOOL_REPLACE = 1 << 7,
     TOOL_SKIP_UNSUPPORTED = 1 << 8,
     TOOL_TLS = 1 << 9,
+    TOOL_MAX_SHRINK = 1 << 10,
+    TOOL_SELECT = 1 << 11,
+    TOOL_DATABASE = 1 << 12,
+    TOOL_ALL_DATABASES = 1 << 13,
+    TOOL_TYPE = 1 << 14,
+    TOOL_MATCH = 1 << 15,
 };
 
 struct tool_arguments {
     unsigned options; /* those given */
     struct format format;
     const char *server; /* HOST:PORT, or NULL */
+    const char *user;   /* or NULL */
+    double max_shrink;  /* percent */
+    enum store_type type;
+    const char *match; /* a pattern, or NULL */
     const char *operand;
 };
 

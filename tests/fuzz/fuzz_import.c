@@ -40,7 +40,7 @@ static bool compare(void *context, const struct reader *reader, const struct edi
 /* Written twice, because the first line of a file is read by rules of its own. */
 static void require_round_trip(const struct format *format, const struct store_record *record)
 {
-    if (writer_objection(format, record))
+    if (writer_problem(format, record))
         return;
     char *text;
     size_t size;

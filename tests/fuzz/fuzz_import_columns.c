@@ -1,4 +1,4 @@
-/* Tables and JSON Lines, with columns chosen by number, name and path. */
+/* Tables, JSON Lines and JSON documents, with columns chosen by number, name and path. */
 #include "tests/fuzz/reading.h"
 
 static bool require_key(void *context, const struct reader *reader, const struct edit *edit)
@@ -17,12 +17,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         .kind = choice & 0x80 ? FORMAT_JSONL : FORMAT_PAIRS,
         .key = columns[choice & 3],
         .value = choice & 0x40 ? columns[choice >> 2 & 3] : NULL,
-        .header = flags & 1,
+        .header = (flags & 9) == 1,
         .lowercase = flags & 2,
         .into = flags & 4 ? "collection" : NULL,
     };
     if (format.kind == FORMAT_PAIRS)
         format.separator = separators[choice >> 4 & 3];
+    else if (flags & 8)
+        format.each = flags & 16 ? "." : "k";
     fuzz_read(input, format, "", require_key, NULL);
     return 0;
 }

@@ -1,23 +1,30 @@
 /* Whatever a blocklist holds, a name or a network is stored as MATCH will look for it. */
-#include "server/tools/formats/list_line.h"
+#include "server/tools/formats/entry.h"
 #include "tests/fuzz/reading.h"
 
 static bool require_canonical(void *context, const struct reader *reader, const struct edit *edit)
 {
-    struct slice entry = {edit->key.data, edit->key.size};
-    struct network network;
-    char text[LIST_NAME_MAX + 1];
-    REQUIRE(entry.size > 0 && !memchr(entry.data, ' ', entry.size));
-    if (network_parse(&network, entry))
-        REQUIRE(fuzz_equal(entry, network_format(&network, text)));
-    else if (list_is_name(entry))
-        REQUIRE(fuzz_equal(entry, canonical_domain(entry, text)));
+    struct store_bytes stored = reader->format.into ? edit->member : edit->key;
+    struct slice member = {stored.data, stored.size};
+    struct entry entry;
+    REQUIRE(member.size > 0);
+    if (member.data[0] == '!')
+        member = (struct slice){member.data + 1, member.size - 1};
+    if (entry_parse(&entry, member) && !entry.irregular)
+        REQUIRE(fuzz_equal(member, entry.member));
     return fuzz_touch(context, reader, edit);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    fuzz_read((struct slice){(const char *)data, size}, (struct format){.kind = FORMAT_LIST}, "",
-              require_canonical, NULL);
+    struct slice input = {(const char *)data, size};
+    uint8_t choice = fuzz_byte(&input);
+    struct format format = {
+        .kind = FORMAT_LIST,
+        .into = choice & 1 ? "list" : NULL,
+        .key = (choice & 6) == 6 ? "1" : NULL,
+        .key_end = (choice & 14) == 14 ? "2" : NULL,
+    };
+    fuzz_read(input, format, "", require_canonical, NULL);
     return 0;
 }

@@ -28,7 +28,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct input input;
     struct store_error error;
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
-    if (input_open(&input, path, (struct input_pulse){0}, &error)) {
+    if (input_open(&input, path, (struct input_heartbeat){0}, &error)) {
         for (int i = 0; i < CHUNKS_MAX && fread(chunk, 1, sizeof chunk, input.file) > 0; i++)
             continue;
         REQUIRE(input.failed ? fuzz_is_plain_line(input.error.text) : !ferror(input.file));

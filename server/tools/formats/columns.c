@@ -64,12 +64,13 @@ static size_t count_named(const struct row *row, const char *name, size_t *index
 static const char *match(struct columns *columns, const struct format *format,
                          const struct row *row, size_t *found)
 {
-    if (!is_number(format->key, &columns->key) &&
-        (*found = count_named(row, format->key, &columns->key)) != 1)
-        return format->key;
-    if (format->value && !is_number(format->value, &columns->value) &&
-        (*found = count_named(row, format->value, &columns->value)) != 1)
-        return format->value;
+    const char *names[] = {format->key, format->key_end, format->value};
+    size_t *indexes[] = {&columns->key, &columns->key_end, &columns->value};
+    for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+        if (names[i] && !is_number(names[i], indexes[i]) &&
+            (*found = count_named(row, names[i], indexes[i])) != 1)
+            return names[i];
+    }
     return NULL;
 }
 

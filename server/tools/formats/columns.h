@@ -7,8 +7,8 @@
 #define COLUMNS_LISTING_SIZE 512
 
 struct columns {
-    size_t key, value;    /* from 0 */
-    uint64_t header_line; /* the row that has their names, or 0 if both are numbers */
+    size_t key, key_end, value; /* from 0 */
+    uint64_t header_line;       /* the row that has their names, or 0 if all are numbers */
 };
 
 /* Seeks names in the rows at the reader's start. A refusal lists the row on line `start`. */

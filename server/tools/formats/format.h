@@ -22,10 +22,16 @@ struct format {
     char separator;          /* of pairs */
     bool header;             /* the first record is a heading */
     const char *key, *value; /* a column or a field */
+    const char *key_end;     /* likewise: the last address of a range that begins at `key` */
+    const char *each;        /* the path of the array of records in a JSON document */
+    const char *tag;         /* every entry's value */
+    bool canonical;          /* the chosen keys are entries of a blocklist */
     bool lowercase;
     const char *into;      /* the collection that takes the entries */
     uint64_t database;     /* the one to take from Redis's files */
-    bool skip_unsupported; /* their other types and databases */
+    bool all_databases;    /* or all of them, each under its own number */
+    unsigned select;       /* otherwise, the one of broomd's that takes the edits */
+    bool skip_unsupported; /* other types and databases in those files */
 };
 
 /* What a key list's keys are stored with. */

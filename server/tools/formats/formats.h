@@ -18,6 +18,6 @@ const char *formats_name(enum format_kind kind);
 enum format_kind formats_named(const char *name);
 
 /* Which flag makes no sense for the format, as static text; or NULL. */
-const char *formats_objection(const struct format *format);
+const char *formats_problem(const struct format *format);
 
 #endif

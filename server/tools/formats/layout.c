@@ -7,7 +7,7 @@
 #include "server/tools/formats/words.h"
 
 /* What is remembered of a row. */
-struct sketch {
+struct row_shape {
     uint64_t line;
     size_t cells, width;
     size_t comment_cells; /* in the comment just above, or 0 */
@@ -34,16 +34,16 @@ char layout_declared(const struct reader *reader, struct slice line)
     return line.data[0];
 }
 
-static struct sketch sketch_of(const struct row *row, uint64_t line)
+static struct row_shape shape_of(const struct row *row, uint64_t line)
 {
-    struct sketch sketch = {.line = line, .cells = row->count, .width = row_width(row)};
-    for (size_t i = 0; i < MIN(row->count, sizeof sketch.numbers * CHAR_BIT); i++) {
+    struct row_shape shape = {.line = line, .cells = row->count, .width = row_width(row)};
+    for (size_t i = 0; i < MIN(row->count, sizeof shape.numbers * CHAR_BIT); i++) {
         if (words_only(row_cell(row, i), WORDS_DIGITS ".,+- "))
-            sketch.numbers |= UINT64_C(1) << i;
+            shape.numbers |= UINT64_C(1) << i;
     }
-    if (!slice_to_integer(row_cell(row, 0), &sketch.first))
-        sketch.first = -1;
-    return sketch;
+    if (!slice_to_integer(row_cell(row, 0), &shape.first))
+        shape.first = -1;
+    return shape;
 }
 
 static size_t count_pieces(struct slice line, char separator)
@@ -54,8 +54,8 @@ static size_t count_pieces(struct slice line, char separator)
     return count;
 }
 
-static size_t sketch_rows(const struct reader *reader, const struct format *format,
-                          struct sketch *sketches)
+static size_t sample_rows(const struct reader *reader, const struct format *format,
+                          struct row_shape *shapes)
 {
     struct reader sample;
     struct store_error ignored;
@@ -66,14 +66,14 @@ static size_t sketch_rows(const struct reader *reader, const struct format *form
     sample.format = *format;
     while (count < LAYOUT_ROWS_MAX && reader_line(&sample, ROW_LINE_MAX, &line)) {
         if (count > 0 && sample.skipped[SKIP_BLANK] > 0)
-            sketches[count - 1].before_gap = true;
+            shapes[count - 1].before_gap = true;
         sample.skipped[SKIP_BLANK] = 0;
         if (layout_is_comment(format, line)) {
             comment_cells = count_pieces(line, format->separator);
         } else if (layout_declared(&sample, line) != format->separator &&
                    row_split(&row, &sample, line)) {
-            sketches[count] = sketch_of(&row, sample.position);
-            sketches[count++].comment_cells = comment_cells;
+            shapes[count] = shape_of(&row, sample.position);
+            shapes[count++].comment_cells = comment_cells;
             comment_cells = 0;
         }
     }
@@ -82,24 +82,24 @@ static size_t sketch_rows(const struct reader *reader, const struct format *form
     return count;
 }
 
-static void count_columns(struct layout *layout, const struct sketch *sketches)
+static void count_columns(struct layout *layout, const struct row_shape *shapes)
 {
     for (size_t i = 0; i < layout->rows; i++) {
-        if (sketches[i].cells == 1)
+        if (shapes[i].cells == 1)
             continue;
         size_t alike = 0;
         for (size_t j = 0; j < layout->rows; j++)
-            alike += sketches[j].cells == sketches[i].cells;
+            alike += shapes[j].cells == shapes[i].cells;
         layout->divided++;
         if (alike >= layout->agreeing) {
             layout->agreeing = alike;
-            layout->columns = sketches[i].cells;
+            layout->columns = shapes[i].cells;
         }
     }
 
     /* Titles stand above the rows. Otherwise this is one column, with a few stray separators. */
     size_t titles = 0;
-    while (titles < layout->rows && sketches[titles].cells == 1)
+    while (titles < layout->rows && shapes[titles].cells == 1)
         titles++;
     bool scattered =
         titles + layout->divided < layout->rows || (layout->divided == 1 && titles > 1);
@@ -108,7 +108,7 @@ static void count_columns(struct layout *layout, const struct sketch *sketches)
 }
 
 /* A spreadsheet pads a title with empty cells, and then it could also be a row of data. */
-static bool is_title(const struct sketch *row, const struct layout *layout,
+static bool is_title(const struct row_shape *row, const struct layout *layout,
                      const struct format *format)
 {
     bool header = format->header;
@@ -125,7 +125,7 @@ static bool is_title(const struct sketch *row, const struct layout *layout,
            row->width < row[1].width;
 }
 
-static bool is_numbered(const struct sketch *rows, size_t count)
+static bool is_numbered(const struct row_shape *rows, size_t count)
 {
     if (count > 0 && rows->first < 0) { /* a header */
         rows++;
@@ -140,29 +140,31 @@ static bool is_numbered(const struct sketch *rows, size_t count)
     return true;
 }
 
-struct layout layout_survey(const struct reader *reader, char separator)
+struct layout layout_sample(const struct reader *reader, char separator)
 {
-    struct sketch sketches[LAYOUT_ROWS_MAX];
+    struct row_shape shapes[LAYOUT_ROWS_MAX];
     struct format format = reader->format;
     format.kind = FORMAT_PAIRS;
     format.separator = separator;
-    struct layout layout = {.rows = sketch_rows(reader, &format, sketches), .columns = 1};
+    struct layout layout = {.rows = sample_rows(reader, &format, shapes), .columns = 1};
     if (layout.rows == 0)
         return layout;
-    count_columns(&layout, sketches);
+    count_columns(&layout, shapes);
 
     size_t first = 0;
-    while (first + 1 < layout.rows && is_title(&sketches[first], &layout, &format))
+    while (first + 1 < layout.rows && is_title(&shapes[first], &layout, &format))
         first++;
     uint64_t numeric_columns = layout.rows - first > 2 ? UINT64_MAX : 0;
     for (size_t i = first + 1; i < layout.rows; i++)
-        numeric_columns &= sketches[i].numbers;
-    layout.start = sketches[first].line;
-    layout.width = sketches[first].width;
+        numeric_columns &= shapes[i].numbers;
+    layout.start = shapes[first].line;
+    layout.width = shapes[first].width;
     layout.titled = first > 0;
-    layout.header_comment = layout.columns > 1 && sketches[first].comment_cells == layout.columns;
-    layout.looks_headed = sketches[first].numbers == 0 && (numeric_columns != 0 || first > 0);
-    layout.numbered = is_numbered(sketches + first, layout.rows - first);
+    layout.header_comment = layout.columns > 1 && shapes[first].comment_cells == layout.columns;
+    layout.looks_headed = shapes[first].numbers == 0 && (numeric_columns != 0 || first > 0);
+    layout.looks_titled = first + 1 < layout.rows && layout.width == 1 &&
+                          shapes[first].before_gap && shapes[first + 1].width > 1;
+    layout.numbered = is_numbered(shapes + first, layout.rows - first);
     return layout;
 }
 
@@ -190,7 +192,7 @@ bool layout_find_separator(struct reader *reader)
     bool tied = false;
     reader->format.separator = ',';
     for (const char *candidate = reader->format.key ? ",;\t|" : ",;\t"; *candidate; candidate++) {
-        struct layout layout = layout_survey(reader, *candidate);
+        struct layout layout = layout_sample(reader, *candidate);
         size_t score = layout.divided * (LAYOUT_ROWS_MAX + 1) + layout.agreeing;
         tied |= score > 0 && score == best;
         if (score > best) {

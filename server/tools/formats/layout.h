@@ -18,10 +18,11 @@ struct layout {
     size_t width;        /* as row_width() has it */
     bool titled;         /* there are titles above it */
     bool looks_headed;   /* it has words above columns of numbers, or below titles */
+    bool looks_titled;   /* it has one cell that is not empty, and a gap sets it apart */
     bool header_comment; /* the comment just above it is divided as the rows are */
 };
 
-struct layout layout_survey(const struct reader *reader, char separator);
+struct layout layout_sample(const struct reader *reader, char separator);
 
 /* Sets the reader's separator to the one that divides the rows best. Fails if two do. */
 bool layout_find_separator(struct reader *reader);

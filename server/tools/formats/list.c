@@ -1,143 +1,72 @@
 #include "server/tools/formats/list.h"
 
-#include "server/tools/formats/list_line.h"
-#include "server/tools/formats/words.h"
+#include "server/tools/formats/list_member.h"
+#include "server/tools/formats/list_rules.h"
+#include "server/tools/formats/list_sample.h"
+#include "server/tools/formats/list_syntax.h"
 
-enum {
-    LIST_LINE_MAX = 1 << 20, /* some Adblock rules name thousands of sites */
+struct list {
+    struct reader *reader;
+    struct list_sample sample;
+    struct list_parser parser;
+    struct sorter *rules;
+    uint64_t declared, declared_line; /* how many entries a comment says that there are */
+    bool pasted;                      /* the line had invisible characters or unusual spaces */
 };
 
-struct census {
-    uint64_t kinds[LIST_KIND_COUNT];
-    uint64_t content; /* lines that are neither comments nor local names */
-    uint64_t remarks, adblock_remarks, led_by_hosts;
-    uint64_t suspect;
-};
-
-static void count_line(struct census *census, struct slice text, uint64_t number)
+static bool put_host(struct list *list, const struct list_line *line, struct slice word)
 {
-    struct list_line line = list_line_parse(text);
-    census->kinds[line.kind]++;
-    census->content += line.kind != LIST_COMMENT && line.kind != LIST_LOCAL;
-    census->remarks += line.remark;
-    census->adblock_remarks += line.remark && text.data[0] == '!';
-    if (line.kind == LIST_UNKNOWN) {
-        enum list_kind lead = LIST_UNKNOWN;
-        struct slice first = words_until(text, WORDS_BLANKS "|");
-        if (first.size > 0)
-            lead = list_line_parse(first).kind;
-        census->led_by_hosts += lead == LIST_NAME || lead == LIST_NETWORK;
+    struct reader *reader = list->reader;
+    struct entry entry;
+    if (!entry_parse(&entry, word) && entry.kind != ENTRY_LABEL) {
+        list_member_skip_unknown(reader);
+        return true;
     }
-    bool telling = line.remark || line.kind == LIST_DOMAIN_RULE || line.kind == LIST_SINKHOLE ||
-                   line.kind == LIST_HOSTS || line.kind == LIST_RESOLVER;
-    if (telling && census->suspect == 0)
-        census->suspect = number;
+    if (!list_member_admit(reader, &entry, list->pasted ? slice_of("") : word))
+        return true;
+    if (reader->guessed && list->sample.by_comments && entry.kind == ENTRY_NAME &&
+        !words_equal(entry.member, word) && !audit_has_known_ending(entry.member))
+        reader_warn(reader, WARN_RESPELLED, reader->position);
+
+    bool exception = line->action == LIST_EXCEPT;
+    bool waits = !exception && (line->interacts || list->sample.adblock || list->sample.interacts);
+    while (entry_next(&entry)) {
+        if (!(waits ? list_rules_add(&list->rules, reader, &entry, line)
+                    : list_member_put(reader, entry.member, exception,
+                                      slice_of(FORMAT_KEY_LIST_VALUE))))
+            return false;
+    }
+    return true;
 }
 
-static struct census take_census(const struct reader *reader)
+static bool put_hosts(struct list *list, const struct list_line *line)
 {
-    struct census census = {0};
-    struct reader sample;
-    struct store_error ignored;
-    struct slice line;
-    reader_sample_open(reader, &sample, &ignored);
-    sample.format.kind = FORMAT_LIST;
-    if (reader->format.header)
-        reader_line(&sample, LIST_LINE_MAX, &line);
-    while (reader_line(&sample, LIST_LINE_MAX, &line))
-        count_line(&census, line, sample.position);
-    reader_sample_close(&sample);
-    return census;
-}
-
-static bool most(uint64_t count, const struct census *census)
-{
-    return 2 * count > census->content;
-}
-
-static bool nearly_all(uint64_t count, const struct census *census)
-{
-    return 10 * count >= 9 * census->content;
-}
-
-struct list_survey list_survey(const struct reader *reader)
-{
-    struct census census = take_census(reader);
-    const uint64_t *kinds = census.kinds;
-    uint64_t rules = kinds[LIST_DOMAIN_RULE] + kinds[LIST_OTHER_RULE];
-    uint64_t hosts = kinds[LIST_NAME] + kinds[LIST_WILDCARD] + kinds[LIST_NETWORK];
-    uint64_t entries = hosts + kinds[LIST_VERBATIM] + kinds[LIST_COUNTED] + kinds[LIST_SINKHOLE] +
-                       kinds[LIST_DOMAIN_RULE] + kinds[LIST_RESOLVER];
-    struct list_survey survey = {
-        .certain = true,
-        .suspect = census.suspect,
-        .only_hosts = hosts > 0 && nearly_all(hosts, &census),
-        .led_by_hosts = most(census.led_by_hosts, &census),
-        .adblock = kinds[LIST_BANNER] > 0 || (rules > 0 && census.adblock_remarks > 0) ||
-                   (kinds[LIST_DOMAIN_RULE] > 0 && most(rules, &census)),
-        .bare_patterns = kinds[LIST_BANNER] > 0,
-        .counted = kinds[LIST_COUNTED] > 0 && nearly_all(kinds[LIST_COUNTED], &census),
-        .description = "a blocklist",
-    };
-    if (survey.adblock)
-        survey.description = "an Adblock list";
-    else if (most(kinds[LIST_SINKHOLE], &census))
-        survey.description = "a hosts file";
-    else if (most(kinds[LIST_RESOLVER], &census))
-        survey.description = "a resolver's blocklist";
-    else if (survey.counted)
-        survey.description = "a list of hashes with counts";
-    else
-        survey.certain = census.remarks > 0 && nearly_all(entries, &census);
-    if (survey.only_hosts && kinds[LIST_COMMENT] > 0 && survey.suspect == 0)
-        survey.suspect = 1;
-    return survey;
-}
-
-static void skip_unknown(struct reader *reader)
-{
-    reader->skipped[SKIP_UNKNOWN]++;
-    reader_doubt(reader, DOUBT_UNKNOWN, reader->position);
-}
-
-static bool put_entry(struct reader *reader, struct slice entry, struct slice count)
-{
-    if (!text_is_utf8(entry))
-        reader_doubt(reader, DOUBT_NOT_UTF8, reader->position);
-    return reader_put(reader, entry, count.size > 0 ? count : slice_of(FORMAT_KEY_LIST_VALUE));
-}
-
-static bool put_hosts(struct reader *reader, const struct list_line *line)
-{
+    struct reader *reader = list->reader;
     bool from_hosts_file =
         line->kind == LIST_SINKHOLE || line->kind == LIST_HOSTS || line->kind == LIST_LOCAL;
     for (struct slice rest = line->entries; rest.size > 0;) {
-        char text[LIST_NAME_MAX + 1];
-        struct slice word = words_take(&rest, list_line_separators(line));
-        struct slice host = list_canonical(word, text);
+        struct slice word = words_take(&rest, line->separators);
         if (from_hosts_file && list_is_local(word))
             reader->skipped[SKIP_LOCAL]++;
-        else if (host.data != text)
-            skip_unknown(reader);
-        else if (!put_entry(reader, host, line->count))
+        else if (!put_host(list, line, word))
             return false;
     }
     return true;
 }
 
 /* Among Adblock rules, a line may look like an entry or a comment and be a pattern. */
-static bool is_pattern(const struct list_survey *survey, const struct list_line *line,
-                       struct slice text)
+static bool is_pattern(const struct list_sample *sample, const struct list_line *line)
 {
+    struct slice text = line->text;
     switch (line->kind) {
     case LIST_COMMENT:
-        return !line->remark && text.data[0] != '!';
-    case LIST_NAME:
-        return survey->bare_patterns || words_span(text, "-_") > 0 ||
-               words_trim(text, WORDS_BLANKS ".").size != line->entries.size;
-    case LIST_NETWORK:
-        return survey->bare_patterns;
-    case LIST_WILDCARD:
+        return !line->remark && words_span(text, "#;/") > 0;
+    case LIST_DOMAIN_RULE: /* but "||*.test^" can only mean the whole of a top-level domain */
+        return line->irregular && sample->for_browsers &&
+               !(words_begin(line->entries, "*.") && !entry_is_name(words_after(line->entries, 2)));
+    case LIST_HOST:
+        return sample->bare_patterns || line->irregular || words_span(text, "-_*.") > 0 ||
+               text.data[text.size - 1] == '.' || text.size != line->entries.size;
     case LIST_VERBATIM:
     case LIST_WORD:
     case LIST_UNKNOWN:
@@ -147,41 +76,94 @@ static bool is_pattern(const struct list_survey *survey, const struct list_line 
     }
 }
 
-static bool take_line(struct reader *reader, const struct list_survey *survey, struct slice text)
+/* As in "# Entries: 1,204". */
+static void note_declared_count(struct list *list, struct slice comment)
 {
-    struct list_line line = list_line_parse(text);
-    if (line.kind == LIST_OTHER_RULE || (survey->adblock && is_pattern(survey, &line, text)))
+    static const char *const names[] = {"Entries", "Total entries", "Number of entries",
+                                        "Number of unique domains", NULL};
+    if (list->declared > 0 || !words_among(words_trim(words_take(&comment, ":"), "#;! \t"), names))
+        return;
+    struct slice number = words_until(words_trim(comment, WORDS_BLANKS), WORDS_BLANKS);
+    if (number.size >= sizeof "1,000,000,000,000" || !words_only(number, WORDS_DIGITS ","))
+        return;
+    for (size_t i = 0; i < number.size; i++) {
+        if (number.data[i] != ',')
+            list->declared = 10 * list->declared + (uint64_t)(number.data[i] - '0');
+    }
+    list->declared_line = list->reader->position;
+}
+
+/* Whether it could be the start of a longer line, as "0.0.0.0 ads" and "||ads.exa" could. */
+static bool may_be_cut(const struct list *list, const struct list_line *line)
+{
+    if (words_begin(line->text, "|"))
+        return !words_hold(line->text, "^") && !words_hold(line->text, "/");
+    return list->sample.hosts_file && list->reader->entries > 0 &&
+           (line->kind == LIST_LOCAL || line->kind == LIST_HOST);
+}
+
+static bool take_line(struct list *list, struct slice text)
+{
+    struct reader *reader = list->reader;
+    const struct list_sample *sample = &list->sample;
+    struct list_line line = list_syntax_parse(&list->parser, text);
+    list->pasted = line.text.size != words_trim(text, WORDS_BLANKS).size;
+    if (may_be_cut(list, &line))
+        audit_note_oddity(&reader->audit, reader->position);
+    if (line.kind == LIST_OTHER_RULE || line.action == LIST_IGNORE ||
+        (sample->adblock && is_pattern(sample, &line))) {
         reader->skipped[SKIP_RULE]++;
-    else if (line.kind == LIST_COMMENT || line.kind == LIST_BANNER)
+    } else if (line.kind == LIST_COMMENT && (line.action != LIST_EXCEPT || sample->bang_comments)) {
         reader->skipped[SKIP_COMMENT]++;
-    else if (line.kind == LIST_UNKNOWN)
-        skip_unknown(reader);
-    else if (line.kind == LIST_COUNTED || line.kind == LIST_VERBATIM || line.kind == LIST_WORD)
-        return put_entry(reader, line.entries, line.count);
-    else
-        return put_hosts(reader, &line);
+        note_declared_count(list, line.text);
+    } else if (line.kind == LIST_BANNER || line.kind == LIST_DIRECTIVE) {
+        reader->skipped[line.kind == LIST_BANNER ? SKIP_COMMENT : SKIP_DIRECTIVE]++;
+    } else if (line.kind == LIST_UNKNOWN || (line.kind == LIST_WORD && sample->hosts_file)) {
+        list_member_skip_unknown(reader);
+    } else if (line.kind == LIST_COUNTED || line.kind == LIST_VERBATIM || line.kind == LIST_WORD) {
+        return list_member_put(reader, line.entries, false,
+                               line.count.size > 0 ? line.count : slice_of(FORMAT_KEY_LIST_VALUE));
+    } else {
+        return put_hosts(list, &line);
+    }
     return true;
 }
 
-bool list_read(struct reader *reader)
+static bool check_totals(const struct list *list)
 {
-    struct list_survey survey = list_survey(reader);
-    struct slice line;
-    reader->description = survey.description;
-    reader->has_values = survey.counted;
-    if (reader->format.header)
-        reader->skipped[SKIP_HEADER] += reader_line(reader, LIST_LINE_MAX, &line);
-    while (reader_line(reader, LIST_LINE_MAX, &line) && take_line(reader, &survey, line))
-        continue;
-    if (reader->failed)
-        return false;
+    struct reader *reader = list->reader;
     const uint64_t *skipped = reader->skipped;
-    if (reader->entries > 0 ||
-        skipped[SKIP_RULE] + skipped[SKIP_UNKNOWN] + skipped[SKIP_LOCAL] == 0)
+    uint64_t left_out =
+        skipped[SKIP_RULE] + skipped[SKIP_OVERRIDDEN] + skipped[SKIP_UNKNOWN] + skipped[SKIP_LOCAL];
+    uint64_t found = reader->entries + left_out;
+    reader->miscounted =
+        found < list->declared && (reader->text.unterminated || 2 * found < list->declared);
+    if (reader->miscounted)
+        reader->cut = "it has fewer entries than a comment in it says";
+    else if (found < list->declared)
+        reader_warn(reader, WARN_FEWER, list->declared_line);
+    if (reader->entries > 0 || left_out == 0)
         return true;
     reader->position = 0;
     return reader_fail(reader,
                        "read as %s, no line of it names a whole domain, a network or a hash; to "
                        "store its lines as they are, use --format keys",
-                       survey.description);
+                       list->sample.description);
+}
+
+bool list_read(struct reader *reader)
+{
+    struct list list = {.reader = reader, .sample = list_sample(reader)};
+    struct slice line;
+    reader->description = list.sample.description;
+    reader->has_values = list.sample.counted;
+    if (reader->format.header)
+        reader->skipped[SKIP_HEADER] += reader_line(reader, LIST_LINE_MAX, &line);
+    while (reader_line(reader, LIST_LINE_MAX, &line) && take_line(&list, line))
+        continue;
+    if (list.rules && !reader->failed)
+        list_rules_emit(list.rules, reader);
+    sorter_destroy(list.rules);
+    buffer_release(&list.parser.cleaned);
+    return !reader->failed && check_totals(&list);
 }

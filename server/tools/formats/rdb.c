@@ -40,7 +40,6 @@ struct rdb {
     bool valkey;
     unsigned version;
     int64_t now;
-    uint64_t database;
     int64_t expires; /* of the next key */
     struct buffer key, member, value;
 };
@@ -136,8 +135,8 @@ static bool is_wanted(struct rdb *rdb, const struct rdb_type *type, struct slice
     struct reader *reader = rdb->reader;
     if (rdb->expires != STORE_NO_EXPIRY && rdb->expires < rdb->now && !reader->is_log)
         reader->skipped[SKIP_EXPIRED]++;
-    else if (rdb->database != reader->format.database)
-        unsupported_database(reader, key, rdb->database);
+    else if (!reader_takes_database(reader))
+        unsupported_database(reader, key);
     else if (!type->supported)
         unsupported_type(reader, key, type->name);
     else
@@ -193,7 +192,7 @@ static void read_item(struct rdb *rdb, unsigned code)
     else if (code == OPCODE_EXPIRY_SECONDS)
         set_expiry(rdb, (int64_t)rdb_number(stream, sizeof(int32_t)) * 1000);
     else if (code == OPCODE_DATABASE)
-        rdb->database = rdb_length(stream);
+        rdb->reader->database = rdb_length(stream);
     else
         read_key(rdb, code);
 }
@@ -228,6 +227,7 @@ static bool read_rest(struct reader *reader)
     if (words_span(rest, "*#") == 0)
         return reader_fail(reader, "what follows the end of the RDB is not a command");
     reader->is_log = true;
+    reader->database = 0;
     return resp_read(reader);
 }
 

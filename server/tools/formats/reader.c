@@ -14,8 +14,8 @@ bool reader_fail(struct reader *reader, const char *format, ...)
     reader->failed = true;
     if (reader->position == 0)
         return store_fail(reader->error, "%s: %s", reader->name, why.text);
-    return store_fail(reader->error, "%s, %s %" PRIu64 ": %s", reader->name,
-                      reader->binary ? "byte" : "line", reader->position, why.text);
+    return store_fail(reader->error, "%s, %s %" PRIu64 ": %s", reader->name, reader_unit(reader),
+                      reader->position, why.text);
 }
 
 bool reader_continue(struct reader *reader, size_t limit, struct slice *line)
@@ -41,10 +41,10 @@ bool reader_line(struct reader *reader, size_t limit, struct slice *line)
     return false;
 }
 
-void reader_doubt(struct reader *reader, enum reader_doubt doubt, uint64_t line)
+void reader_warn(struct reader *reader, enum reader_warning warning, uint64_t line)
 {
-    if (reader->doubts[doubt] == 0)
-        reader->doubts[doubt] = line;
+    if (reader->warnings[warning] == 0)
+        reader->warnings[warning] = line;
 }
 
 void reader_inspect(struct reader *reader, struct slice field)
@@ -54,11 +54,11 @@ void reader_inspect(struct reader *reader, struct slice field)
     unsigned char first = (unsigned char)field.data[0];
     unsigned char last = (unsigned char)field.data[field.size - 1];
     if (!text_is_utf8(field))
-        reader_doubt(reader, DOUBT_NOT_UTF8, reader->position);
+        reader_warn(reader, WARN_NOT_UTF8, reader->position);
     if (isblank(first) || isblank(last))
-        reader_doubt(reader, DOUBT_PADDED, reader->position);
+        reader_warn(reader, WARN_PADDED, reader->position);
     if (first == '"' && last == '"' && !format_is_csv(&reader->format))
-        reader_doubt(reader, DOUBT_QUOTED, reader->position);
+        reader_warn(reader, WARN_QUOTED, reader->position);
 }
 
 static bool within_limit(struct reader *reader, const char *what, size_t size, size_t limit)
@@ -81,6 +81,7 @@ static bool make_member(struct reader *reader, struct edit *edit)
 {
     if (edit->kind != EDIT_PUT || edit->expires != STORE_NO_EXPIRY)
         return reader_fail(reader, "--into takes only strings without an expiry time");
+    reader->has_values |= reader->format.tag != NULL;
     edit->kind = reader->has_values ? EDIT_HASH_PUT : EDIT_SET_ADD;
     edit->member = edit->key;
     edit->key = reader_bytes(slice_of(reader->format.into));
@@ -97,6 +98,13 @@ bool reader_emit(struct reader *reader, struct edit edit)
         (reader->format.lowercase && !lower_key(reader, &edit.key)) ||
         (reader->format.into && !make_member(reader, &edit)))
         return false;
+    edit.database =
+        reader->format.all_databases ? (unsigned)reader->database : reader->format.select;
+    if (!format_is_redis(&reader->format)) {
+        struct store_bytes stored = reader->format.into ? edit.member : edit.key;
+        audit_entry(&reader->audit, (struct slice){stored.data, stored.size},
+                    reader->format.into != NULL, reader->position);
+    }
     reader->failed = !reader->sink(reader->context, reader, &edit);
     reader->entries += edit_is_entry(edit.kind);
     return !reader->failed;
@@ -104,6 +112,8 @@ bool reader_emit(struct reader *reader, struct edit edit)
 
 bool reader_put(struct reader *reader, struct slice key, struct slice value)
 {
+    if (reader->format.tag)
+        value = slice_of(reader->format.tag);
     return reader_emit(
         reader,
         (struct edit){.kind = EDIT_PUT, .key = reader_bytes(key), .value = reader_bytes(value)});

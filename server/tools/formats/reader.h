@@ -4,6 +4,7 @@
 #define SERVER_TOOLS_FORMATS_READER_H
 
 #include "server/config/text.h"
+#include "server/tools/formats/audit.h"
 #include "server/tools/formats/format.h"
 #include "store/offline/edit.h"
 
@@ -11,6 +12,8 @@
 #define READER_SKIPS(X)                                                                            \
     X(SKIP_RULE, "rule that does not block a whole domain",                                        \
       "rules that do not block a whole domain")                                                    \
+    X(SKIP_OVERRIDDEN, "rule that another overrides", "rules that others override")                \
+    X(SKIP_DIRECTIVE, "directive", "directives")                                                   \
     X(SKIP_UNKNOWN, "line that was not understood", "lines that were not understood")              \
     X(SKIP_LOCAL, "local name", "local names")                                                     \
     X(SKIP_KEYLESS, "row without a key", "rows without a key")                                     \
@@ -23,38 +26,44 @@
     X(SKIP_BLANK, "blank line", "blank lines")
 
 /* What may well be a mistake, and is warned of. */
-#define READER_DOUBTS(X)                                                                           \
-    X(DOUBT_NOT_UTF8, "not UTF-8: the bytes were kept; if clients send UTF-8, run iconv first")    \
-    X(DOUBT_PADDED, "a key or a value begins or ends with a space or a tab, which was kept")       \
-    X(DOUBT_QUOTED, "quotes were kept: they are removed only with --separator , or ';'")           \
-    X(DOUBT_OPEN_QUOTE, "a quote that is not closed on its line was kept")                         \
-    X(DOUBT_EMPTY_KEY, "an empty key was stored")                                                  \
-    X(DOUBT_KEYLESS, "a row with an empty key was skipped")                                        \
-    X(DOUBT_UNKNOWN, "a line was skipped, as it is no entry of a blocklist; --format keys takes "  \
-                     "every line, and --key COLUMN takes a column")                                \
-    X(DOUBT_LIST, "this looks like a line of a blocklist or a comment, but was stored as it "      \
-                  "stands: if it is one, use --format list")                                       \
-    X(DOUBT_SPELLING, "MATCH will not find a name or a network that is spelled like this: "        \
-                      "--format list stores the canonical form")                                   \
-    X(DOUBT_COMMANDS, "this looks like a command, but was stored as a key: if it is one, use "     \
-                      "--format resp")                                                             \
-    X(DOUBT_COMMAS, "this looks like CSV, but each line was stored whole: use --separator , for "  \
-                    "pairs, --key COLUMN for one column, or --format keys")                        \
-    X(DOUBT_SEMICOLONS, "this looks like CSV, but each line was stored whole: use --separator "    \
-                        "';' for pairs, --key COLUMN for one column, or --format keys")            \
-    X(DOUBT_WORDS, "this looks like a table, but each line was stored whole: use --separator "     \
-                   "and --key COLUMN, or --format keys")                                           \
-    X(DOUBT_COLUMNS, "all after the first column was stored as the value: --key and --value "      \
-                     "choose columns")                                                             \
-    X(DOUBT_ROW_NUMBERS, "the keys look like row numbers: --key 2 takes the second column")        \
-    X(DOUBT_HEADER, "this looks like a header, but was stored: --header skips it")
+#define READER_WARNINGS(X)                                                                         \
+    X(WARN_NOT_UTF8, "not UTF-8: the bytes were kept; if clients send UTF-8, run iconv first")     \
+    X(WARN_PADDED, "a key or a value begins or ends with a space or a tab, which was kept")        \
+    X(WARN_QUOTED, "quotes were kept: they are removed only with --separator , or ';'")            \
+    X(WARN_OPEN_QUOTE, "a quote that is not closed on its line was kept")                          \
+    X(WARN_EMPTY_KEY, "an empty key was stored")                                                   \
+    X(WARN_KEYLESS, "a row with an empty key was skipped")                                         \
+    X(WARN_UNKNOWN, "a line was skipped, as it is no entry of a blocklist; --format keys takes "   \
+                    "every line, and --key COLUMN takes a column")                                 \
+    X(WARN_LIST, "this looks like a line of a blocklist or a comment, but was stored as it "       \
+                 "stands: if it is one, use --format list")                                        \
+    X(WARN_RESPELLED, "the comments made this a blocklist, so names were put in lower case: if "   \
+                      "they are not domain names, use --format keys")                              \
+    X(WARN_FEWER, "the list has fewer entries than this comment says")                             \
+    X(WARN_TRAILER, "the last record lacks the key's field, and was skipped")                      \
+    X(WARN_RANGES, "the key and the next column look like the ends of a range: --key-end COLUMN "  \
+                   "stores all of it")                                                             \
+    X(WARN_TITLE,                                                                                  \
+      "this looks like a title, but was stored as a key: if it is one, delete the line")           \
+    X(WARN_COMMANDS, "this looks like a command, but was stored as a key: if it is one, use "      \
+                     "--format resp")                                                              \
+    X(WARN_COMMAS, "this looks like CSV, but each line was stored whole: use --separator , for "   \
+                   "pairs, --key COLUMN for one column, or --format keys")                         \
+    X(WARN_SEMICOLONS, "this looks like CSV, but each line was stored whole: use --separator "     \
+                       "';' for pairs, --key COLUMN for one column, or --format keys")             \
+    X(WARN_WORDS, "this looks like a table, but each line was stored whole: use --separator "      \
+                  "and --key COLUMN, or --format keys")                                            \
+    X(WARN_COLUMNS, "all after the first column was stored as the value: --key and --value "       \
+                    "choose columns")                                                              \
+    X(WARN_ROW_NUMBERS, "the keys look like row numbers: --key 2 takes the second column")         \
+    X(WARN_HEADER, "this looks like a header, but was stored: --header skips it")
 
 #define X(name, ...) name,
 enum reader_skip {
     READER_SKIPS(X) SKIP_COUNT
 };
-enum reader_doubt {
-    READER_DOUBTS(X) DOUBT_COUNT
+enum reader_warning {
+    READER_WARNINGS(X) WARNING_COUNT
 };
 #undef X
 
@@ -74,16 +83,32 @@ struct reader {
     bool failed;
     bool guessed;      /* --format was not given */
     uint64_t position; /* the line on which the current record begins */
-    bool binary;       /* `position` counts bytes instead */
-    struct buffer lowered;
+    bool binary;       /* `position` counts bytes instead; with --each it counts records */
+    struct buffer lowered, cleaned;
 
     const char *description; /* what the file was taken for, as in "a hosts file" */
     bool has_values;         /* so `into` is a hash */
     bool is_log;             /* an append-only file: every command in it took effect */
+    uint64_t database;       /* in Redis's file, of the current record */
     uint64_t entries;
     uint64_t skipped[SKIP_COUNT];
-    uint64_t doubts[DOUBT_COUNT]; /* the first line of each kind, or 0 */
+    uint64_t warnings[WARNING_COUNT]; /* the first line of each kind, or 0 */
+    struct audit audit;               /* of the entries of any format but Redis's */
+    const char *cut;                  /* why the text seems to be cut short, or NULL */
+    bool miscounted;                  /* and that is a count in a comment */
 };
+
+static inline bool reader_takes_database(const struct reader *reader)
+{
+    return reader->format.all_databases ? reader->database < STORE_DATABASES_MAX
+                                        : reader->database == reader->format.database;
+}
+
+/* What `position` counts. */
+static inline const char *reader_unit(const struct reader *reader)
+{
+    return reader->binary ? "byte" : reader->format.each ? "record" : "line";
+}
 
 /* Says what is wrong at `position`. */
 __attribute__((format(printf, 2, 3))) bool reader_fail(struct reader *reader, const char *format,
@@ -96,17 +121,19 @@ bool reader_line(struct reader *reader, size_t limit, struct slice *line);
 /* The same for a further line of the current record, which may be blank. */
 bool reader_continue(struct reader *reader, size_t limit, struct slice *line);
 
-void reader_doubt(struct reader *reader, enum reader_doubt doubt, uint64_t line);
+void reader_warn(struct reader *reader, enum reader_warning warning, uint64_t line);
 
-/* Notes what is doubtful about a key or a value that is stored as it was written. */
+/* Notes what deserves a warning in a key or a value that is stored as it was written. */
 void reader_inspect(struct reader *reader, struct slice field);
 
 /* Applies the limits, `lowercase` and `into`, and gives the edit to the sink. */
 bool reader_emit(struct reader *reader, struct edit edit);
+
+/* For the formats that are text. It also applies `tag`. */
 bool reader_put(struct reader *reader, struct slice key, struct slice value);
 
 /* Makes `sample` a reader of the whole lines that `reader` has at hand, which are 64 KiB at the
- * start, so that they can be judged before they are used. It has no sink. If it cannot be opened,
+ * start, so that they can be examined before they are used. It has no sink. If it cannot be opened,
  * it has failed and holds no line. */
 void reader_sample_open(const struct reader *reader, struct reader *sample,
                         struct store_error *error);

@@ -67,7 +67,7 @@ bool resp_recognise(struct reader *reader)
     if (in_capitals > 0 && 2 * in_capitals >= lines && (lines > 2 || in_capitals == lines))
         return true;
     if (commands > 0 && 3 * commands >= lines)
-        reader_doubt(reader, DOUBT_COMMANDS, first);
+        reader_warn(reader, WARN_COMMANDS, first);
     return false;
 }
 

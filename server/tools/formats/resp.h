@@ -5,7 +5,7 @@
 #include "server/tools/formats/reader.h"
 
 /* Whether the file begins with a RESP array, or is mostly typed commands in capitals. If it is not
- * but its first line could be a command, that is noted as a doubt. */
+ * but its first line could be a command, that is noted as a warning. */
 bool resp_recognise(struct reader *reader);
 
 /* Reads from wherever the reader stands. */

@@ -189,13 +189,6 @@ bool resp_command_stores(const struct slice *argv, size_t argc)
            (command->run != run_set || argc == 3 || unit_named(argv[3]) || argv[3].size == 2);
 }
 
-static bool is_among(struct slice name, const char *const *names)
-{
-    while (*names && !slice_is(name, *names))
-        names++;
-    return *names != NULL;
-}
-
 /* The type that a command writes, if broomd has no such type. */
 static const char *other_type(struct slice name)
 {
@@ -204,7 +197,7 @@ static const char *other_type(struct slice name)
                                            "linsert", "lmove", "rpoplpush", NULL};
     struct slice two = {name.data, name.size > 2 ? 2 : 0};
     int initial = two.size > 0 ? tolower((unsigned char)name.data[0]) : 0;
-    if (is_among(name, on_lists))
+    if (words_among(name, on_lists))
         return "a list";
     if (words_hold(name, ".") && !slice_is(two, "bf"))
         return "a module's value";
@@ -232,7 +225,7 @@ static bool select_database(struct resp_session *session, const struct slice *ar
     int64_t number;
     if (argc != 2 || !slice_to_integer(argv[1], &number) || number < 0)
         return reader_fail(session->reader, "expected SELECT number");
-    session->database = (uint64_t)number;
+    session->reader->database = (uint64_t)number;
     session->reader->is_log |= session->reader->entries == 0; /* as Redis begins one */
     return true;
 }
@@ -253,13 +246,13 @@ bool resp_command_run(struct resp_session *session, const struct slice *argv, si
             session->in_transaction = slice_is(name, "multi");
             return true;
         }
-        if (flushes_nothing || (reader->is_log && is_among(name, without_data)))
+        if (flushes_nothing || (reader->is_log && words_among(name, without_data)))
             return true;
-        if (is_among(name, across_databases))
+        if (words_among(name, across_databases))
             return refuse_command(reader, name);
     }
-    if (session->database != reader->format.database)
-        return unsupported_database(reader, key, session->database);
+    if (!reader_takes_database(reader))
+        return unsupported_database(reader, key);
     if (!command && other_type(name))
         return unsupported_type(reader, key, other_type(name));
     if (!command || (command->conditional && !reader->is_log))

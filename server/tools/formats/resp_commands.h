@@ -7,7 +7,6 @@
 /* Start with only the reader. */
 struct resp_session {
     struct reader *reader;
-    uint64_t database;
     bool in_transaction;
 };
 

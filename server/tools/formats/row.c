@@ -42,7 +42,7 @@ static bool is_quoted(struct reader *reader, struct slice inside)
     do {
         inside = words_after(inside, words_until(inside, "\"").size);
         if (!words_strip(&inside, "\"")) {
-            reader_doubt(reader, DOUBT_OPEN_QUOTE, reader->position);
+            reader_warn(reader, WARN_OPEN_QUOTE, reader->position);
             return false;
         }
     } while (words_strip(&inside, "\""));

@@ -4,6 +4,7 @@
 
 #include "server/tools/formats/columns.h"
 #include "server/tools/formats/layout.h"
+#include "server/tools/formats/list_member.h"
 #include "server/tools/formats/words.h"
 
 struct table {
@@ -13,6 +14,7 @@ struct table {
     struct row row;
     uint64_t start;  /* the line of the header, or else of the first row */
     bool header_due; /* the next row is the header */
+    bool rangeless;  /* in some row, the key and the next cell were not the ends of a range */
 };
 
 static bool refuse_single_cell(struct reader *reader, struct slice line)
@@ -55,7 +57,7 @@ static bool put(struct reader *reader, struct slice key, struct slice value)
     reader_inspect(reader, key);
     reader_inspect(reader, value);
     if (key.size == 0)
-        reader_doubt(reader, DOUBT_EMPTY_KEY, reader->position);
+        reader_warn(reader, WARN_EMPTY_KEY, reader->position);
     return reader_put(reader, key, value);
 }
 
@@ -79,11 +81,18 @@ static bool take_csv_pair(struct table *table)
     return put(table->reader, row_cell(row, 0), row_cell(row, 1));
 }
 
+static bool begins_range(const struct row *row, size_t column)
+{
+    struct entry entry;
+    return column + 1 < row->count && !words_only(row_cell(row, column), WORDS_DIGITS) &&
+           entry_parse_range(&entry, row_cell(row, column), row_cell(row, column + 1));
+}
+
 static bool take_chosen(struct table *table)
 {
     struct reader *reader = table->reader;
     const struct row *row = &table->row;
-    size_t last = MAX(table->columns.key, table->columns.value);
+    size_t last = MAX(MAX(table->columns.key, table->columns.key_end), table->columns.value);
     char listing[COLUMNS_LISTING_SIZE];
     if (last >= row->count)
         return reader_fail(reader, "the row has no column %zu; its columns are %s", last + 1,
@@ -91,12 +100,16 @@ static bool take_chosen(struct table *table)
     struct slice key = row_cell(row, table->columns.key);
     if (key.size == 0) {
         reader->skipped[SKIP_KEYLESS]++;
-        reader_doubt(reader, DOUBT_KEYLESS, reader->position);
+        reader_warn(reader, WARN_KEYLESS, reader->position);
         return true;
     }
-    return put(reader, key,
-               reader->format.value ? row_cell(row, table->columns.value)
-                                    : slice_of(FORMAT_KEY_LIST_VALUE));
+    struct slice value = reader->format.value ? row_cell(row, table->columns.value)
+                                              : slice_of(FORMAT_KEY_LIST_VALUE);
+    table->rangeless = table->rangeless || !begins_range(row, table->columns.key);
+    if (!reader->format.canonical)
+        return put(reader, key, value);
+    reader_inspect(reader, value);
+    return list_member_put_field(reader, key, row_cell(row, table->columns.key_end), value);
 }
 
 /* A header that is a comment may not be valid CSV, and one that is not may span lines. */
@@ -123,7 +136,8 @@ static bool take_line(struct table *table, struct slice line)
     }
     if (table->header_due)
         return skip_header(table, line);
-    if (format->key && layout_is_comment(format, line) && table->layout.columns > 1) {
+    if ((format->key || (reader->guessed && !format->header && words_begin(line, "# "))) &&
+        layout_is_comment(format, line) && table->layout.columns > 1) {
         reader->skipped[SKIP_COMMENT]++;
         return true;
     }
@@ -133,19 +147,22 @@ static bool take_line(struct table *table, struct slice line)
            (format->key ? take_chosen(table) : take_csv_pair(table));
 }
 
-static void note_doubts(const struct table *table)
+static void note_warnings(const struct table *table)
 {
     struct reader *reader = table->reader;
     const struct layout *layout = &table->layout;
     if (layout->looks_headed && !table->header_due && !reader->format.header &&
         (reader->guessed || reader->format.key))
-        reader_doubt(reader, DOUBT_HEADER, layout->start);
+        reader_warn(reader, WARN_HEADER, layout->start);
+    if (layout->looks_titled && !reader->format.header && !table->header_due &&
+        (reader->guessed || reader->format.key) && !reader->format.canonical)
+        reader_warn(reader, WARN_TITLE, layout->start);
     if (!reader->guessed || reader->format.key)
         return;
     if (layout->numbered)
-        reader_doubt(reader, DOUBT_ROW_NUMBERS, layout->start);
+        reader_warn(reader, WARN_ROW_NUMBERS, layout->start);
     if (!format_is_csv(&reader->format) && layout->columns > 2 && layout->agreeing == layout->rows)
-        reader_doubt(reader, DOUBT_COLUMNS, layout->start);
+        reader_warn(reader, WARN_COLUMNS, layout->start);
 }
 
 /* With no flag to say that this is a table with a top, a title could be a pair that has lost its
@@ -155,7 +172,7 @@ static bool find_start(struct table *table)
     struct reader *reader = table->reader;
     const struct format *format = &reader->format;
     const struct layout *layout = &table->layout;
-    table->layout = layout_survey(reader, format->separator);
+    table->layout = layout_sample(reader, format->separator);
     if (format->key && !columns_choose(&table->columns, reader, layout->start))
         return false;
     bool header_is_comment = layout->header_comment && !(format->key && layout->looks_headed);
@@ -178,9 +195,11 @@ bool table_read(struct reader *reader)
     reader->description = format_is_csv(&reader->format)     ? "CSV"
                           : reader->format.separator == '\t' ? "a table with tabs"
                                                              : "a table";
-    note_doubts(&table);
+    note_warnings(&table);
     while (reader_line(reader, ROW_LINE_MAX, &line) && take_line(&table, line))
         continue;
+    if (reader->format.key && !reader->format.key_end && !table.rangeless && reader->entries > 0)
+        reader_warn(reader, WARN_RANGES, table.layout.start);
     row_release(&table.row);
     return !reader->failed;
 }

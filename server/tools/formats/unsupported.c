@@ -17,14 +17,17 @@ bool unsupported_type(struct reader *reader, struct slice key, const char *type)
                        slice_escape(key, quoted, sizeof quoted), type);
 }
 
-bool unsupported_database(struct reader *reader, struct slice key, uint64_t database)
+bool unsupported_database(struct reader *reader, struct slice key)
 {
     char quoted[KEY_QUOTE_SIZE];
     reader->skipped[SKIP_DATABASE]++;
-    return reader->format.skip_unsupported ||
-           reader_fail(reader,
-                       "the key '%s' is in database %" PRIu64 ", and only database %" PRIu64
-                       " is taken: --skip-unsupported leaves the others out, and --database "
-                       "chooses the one",
-                       slice_escape(key, quoted, sizeof quoted), database, reader->format.database);
+    if (reader->format.skip_unsupported)
+        return true;
+    return reader_fail(
+        reader,
+        "the key '%s' is in database %" PRIu64 ", %s, and --skip-unsupported leaves such keys out",
+        slice_escape(key, quoted, sizeof quoted), reader->database,
+        reader->format.all_databases
+            ? "which is beyond broomd's last"
+            : "which was not chosen: --all-databases takes every one, --database N takes one");
 }

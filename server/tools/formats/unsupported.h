@@ -8,6 +8,6 @@
 /* `type` is as in "a sorted set". */
 bool unsupported_type(struct reader *reader, struct slice key, const char *type);
 
-bool unsupported_database(struct reader *reader, struct slice key, uint64_t database);
+bool unsupported_database(struct reader *reader, struct slice key);
 
 #endif

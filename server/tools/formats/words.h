@@ -80,4 +80,17 @@ static inline bool words_hold(struct slice text, const char *part)
     return memmem(text.data, text.size, part, strlen(part)) != NULL;
 }
 
+static inline bool words_equal(struct slice a, struct slice b)
+{
+    return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+/* Whether it is one of `words`, in any letter case. They end with NULL. */
+static inline bool words_among(struct slice word, const char *const *words)
+{
+    while (*words && !slice_is(word, *words))
+        words++;
+    return *words != NULL;
+}
+
 #endif

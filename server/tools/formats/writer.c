@@ -19,7 +19,7 @@ static bool is_blank(const struct format *format, struct store_bytes bytes)
     return format_is_blank(format, (struct slice){bytes.data, bytes.size});
 }
 
-static const char *field_objection(const struct format *format, struct store_bytes field)
+static const char *field_problem(const struct format *format, struct store_bytes field)
 {
     static const char marked_line[] = "\n" TEXT_BYTE_ORDER_MARK;
     if (holds(field, '\0'))
@@ -31,31 +31,31 @@ static const char *field_objection(const struct format *format, struct store_byt
     return NULL;
 }
 
-static const char *key_objection(const struct format *format, const struct store_record *record)
+static const char *key_problem(const struct format *format, const struct store_record *record)
 {
     struct store_bytes key = record->key;
     if (begins(key, TEXT_BYTE_ORDER_MARK) || begins(key, "\xFF\xFE") || begins(key, "\xFE\xFF"))
         return "it begins like a byte-order mark";
     if (format_is_csv(format))
-        return field_objection(format, key);
+        return field_problem(format, key);
     if (format->kind == FORMAT_PAIRS && holds(key, format->separator))
         return "it holds the separator";
     if (is_blank(format, key) && (format->kind == FORMAT_KEYS || is_blank(format, record->value)))
         return "it would be a blank line";
-    return field_objection(format, key);
+    return field_problem(format, key);
 }
 
-const char *writer_objection(const struct format *format, const struct store_record *record)
+const char *writer_problem(const struct format *format, const struct store_record *record)
 {
     if (format->kind == FORMAT_RESP)
         return NULL;
     if (record_is_collection(record))
         return record->type == STORE_SET ? "it is a set" : "it is a hash";
-    const char *objection = key_objection(format, record);
-    if (objection || format->kind == FORMAT_KEYS)
-        return objection;
+    const char *problem = key_problem(format, record);
+    if (problem || format->kind == FORMAT_KEYS)
+        return problem;
     return record->expires != STORE_NO_EXPIRY ? "it has an expiry time"
-                                              : field_objection(format, record->value);
+                                              : field_problem(format, record->value);
 }
 
 static void write_bytes(FILE *file, struct store_bytes bytes)
@@ -81,6 +81,13 @@ static void begin_command(FILE *file, size_t argc, const char *name, struct stor
 {
     fprintf(file, "*%zu\r\n$%zu\r\n%s\r\n", argc, strlen(name), name);
     write_bulk(file, key);
+}
+
+void writer_select(FILE *file, unsigned database)
+{
+    char number[sizeof "4294967295"];
+    snprintf(number, sizeof number, "%u", database);
+    begin_command(file, 2, "SELECT", (struct store_bytes){number, strlen(number)});
 }
 
 /* DEL, so that like SET it replaces what is there. */

@@ -9,10 +9,13 @@
 
 /* Why an import would not get this record back, as static text; or NULL if it would. A key list
  * answers only for the key. */
-const char *writer_objection(const struct format *format, const struct store_record *record);
+const char *writer_problem(const struct format *format, const struct store_record *record);
 
 /* After each of these, look at ferror(). This one takes a string. */
 void writer_write(FILE *file, const struct format *format, const struct store_record *record);
+
+/* The format is resp. */
+void writer_select(FILE *file, unsigned database);
 
 /* A collection is written in three steps, of which the second is repeated for each batch of its
  * members. The format is resp. */

@@ -13,7 +13,7 @@ const char *foreign_binary(struct slice head)
 {
     static const struct {
         struct signature signature;
-        const char *verdict;
+        const char *message;
     } kinds[] = {
         {SIGNATURE(0, "\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1"), OFFICE},
         {SIGNATURE(0, "%PDF-"), "this is a PDF document: save its table as CSV or plain text"},
@@ -36,7 +36,7 @@ const char *foreign_binary(struct slice head)
     };
     for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
         if (signature_matches(&kinds[i].signature, head))
-            return kinds[i].verdict;
+            return kinds[i].message;
     }
     return NULL;
 }
@@ -55,8 +55,9 @@ static bool begins(struct slice text, const char *start)
 
 /* An array, or an object that is spread over lines. In JSON Lines the first line closes what it
  * opens, and an array there holds a row's cells and is followed by another. */
-static bool is_json_document(struct slice start, bool json_lines)
+bool foreign_is_json_document(struct slice start, bool json_lines)
 {
+    start = after_spaces(start, 0);
     bool is_array = begins(start, "[");
     if (!is_array && !begins(start, "{"))
         return false;
@@ -99,7 +100,7 @@ static bool is_status_line(struct slice text)
     return false;
 }
 
-const char *foreign_text(struct slice start, bool json_lines)
+const char *foreign_text(struct slice start)
 {
     start = after_spaces(start, 0);
     if (is_web_page(start))
@@ -114,9 +115,6 @@ const char *foreign_text(struct slice start, bool json_lines)
         return "this is a web server's error message, not a list: the download failed";
     if (begins(start, "version https://git-lfs."))
         return "this is a Git LFS pointer, not the file: run 'git lfs pull'";
-    if (is_json_document(start, json_lines))
-        return "this is one JSON document, not JSON Lines: pipe it through jq -c '.[]', or "
-               "jq -r '.[]' for strings";
     return NULL;
 }
 

@@ -25,13 +25,16 @@ static inline bool signature_matches(const struct signature *signature, struct s
            memcmp(head.data + signature->offset, signature->bytes.data, signature->bytes.size) == 0;
 }
 
-/* Judges by a file's first bytes. */
+/* Goes by a file's first bytes. */
 const char *foreign_binary(struct slice head);
 
-/* Judges by the start of a file, as UTF-8. With `json_lines`, an array on one line is a row. */
-const char *foreign_text(struct slice start, bool json_lines);
+/* Goes by the start of a file, as UTF-8. */
+const char *foreign_text(struct slice start);
 
-/* Judges an archive by the path of a file in it. */
+/* With `json_lines`, an array on one line is a row. */
+bool foreign_is_json_document(struct slice start, bool json_lines);
+
+/* Goes by the path of a file in an archive. */
 const char *foreign_archive(const char *path);
 
 #endif

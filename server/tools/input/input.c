@@ -19,7 +19,7 @@ enum {
  * take one away. */
 struct files {
     struct layer layer;
-    struct input_pulse pulse;
+    struct input_heartbeat heartbeat;
     int descriptors[PARTS_MAX];
     size_t count, current;
 };
@@ -28,9 +28,9 @@ static bool await_bytes(struct files *files, struct store_error *error)
 {
     struct pollfd readable = {files->descriptors[files->current], POLLIN, 0};
     for (bool idle = false;; idle = true) {
-        if (files->pulse.beat && !files->pulse.beat(files->pulse.context, idle, error))
+        if (files->heartbeat.beat && !files->heartbeat.beat(files->heartbeat.context, idle, error))
             return false;
-        int ready = poll(&readable, 1, INPUT_PULSE_MS);
+        int ready = poll(&readable, 1, INPUT_HEARTBEAT_MS);
         if (ready > 0)
             return true;
         if (ready < 0 && errno != EINTR)
@@ -86,14 +86,14 @@ static bool add_parts(struct files *files, const char *path, struct store_error 
     return added;
 }
 
-static bool open_files(struct input *input, const char *path, struct input_pulse pulse,
+static bool open_files(struct input *input, const char *path, struct input_heartbeat heartbeat,
                        struct store_error *error)
 {
     struct files *files = calloc(1, sizeof *files);
     if (!files)
         return store_fail(error, "out of memory");
     files->layer = (struct layer){.read = read_files, .release = release_files};
-    files->pulse = pulse;
+    files->heartbeat = heartbeat;
     input->top = &files->layer;
 
     bool piped = strcmp(path, "-") == 0;
@@ -148,12 +148,12 @@ static ssize_t read_top(void *cookie, char *data, size_t size)
     return count;
 }
 
-bool input_open(struct input *input, const char *path, struct input_pulse pulse,
+bool input_open(struct input *input, const char *path, struct input_heartbeat heartbeat,
                 struct store_error *error)
 {
     struct store_error why;
     *input = (struct input){.name = strcmp(path, "-") == 0 ? "standard input" : path};
-    if (!open_files(input, path, pulse, error))
+    if (!open_files(input, path, heartbeat, error))
         return false;
     if (!unpack(input, path, &why))
         return store_fail(error, "%s: %s", input->name, why.text);

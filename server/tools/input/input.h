@@ -7,14 +7,14 @@
 
 #include "server/tools/input/layer.h"
 
-/* Called before each read of the file, and every INPUT_PULSE_MS while a pipe is silent. If it
+/* Called before each read of the file, and every INPUT_HEARTBEAT_MS while a pipe is silent. If it
  * returns false, the read fails with its error. */
-struct input_pulse {
+struct input_heartbeat {
     bool (*beat)(void *context, bool idle, struct store_error *error);
     void *context;
 };
 
-#define INPUT_PULSE_MS 250
+#define INPUT_HEARTBEAT_MS 250
 
 struct input {
     const char *name;   /* for messages */
@@ -31,7 +31,7 @@ struct input {
 
 /* `path` is "-" for standard input, and must outlast the input, which must not move. Call
  * input_close() even if this fails. */
-bool input_open(struct input *input, const char *path, struct input_pulse pulse,
+bool input_open(struct input *input, const char *path, struct input_heartbeat heartbeat,
                 struct store_error *error);
 void input_close(struct input *input);
 

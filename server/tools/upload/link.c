@@ -6,9 +6,9 @@
 #include "server/tools/console.h"
 #include "store/base/clock.h"
 
-#define DIAL_PATIENCE (10 * SECOND)
-#define PATIENCE (120 * SECOND) /* a daemon slows its writers while the disk is behind */
-#define PATIENCE_WHEN_INTERRUPTED (3 * SECOND)
+#define DIAL_TIMEOUT (10 * SECOND)
+#define TIMEOUT (120 * SECOND) /* a daemon slows its writers while the disk is behind */
+#define TIMEOUT_WHEN_INTERRUPTED (3 * SECOND)
 
 bool link_parse_address(const char *address, char host[LINK_HOST_SIZE], unsigned *port)
 {
@@ -50,23 +50,26 @@ static bool dial(struct link *link, const struct settings *settings, bool forced
         if (!(tls = tls_load(&as_client, error)))
             return false;
     }
-    bool connected = stream_dial(link->stream, host, port, tls, DIAL_PATIENCE, error);
+    bool connected = stream_dial(link->stream, host, port, tls, DIAL_TIMEOUT, error);
     tls_free(tls);
     return connected;
 }
 
-bool link_open(struct link *link, const char *address, const struct settings *settings, bool tls,
-               struct store_error *error)
+bool link_open(struct link *link, const struct link_options *options, struct store_error *error)
 {
+    const char *address = options->address;
+    const struct settings *settings = options->settings;
     struct store_error why;
     int64_t unused;
     *link = (struct link){
         .address = address, .stream = stream_create(), .replies = redisReaderCreate()};
     if (!link->stream || !link->replies)
         return store_fail(error, "out of memory");
-    if (!dial(link, settings, tls, &why))
+    if (!dial(link, settings, options->tls, &why))
         return store_fail(error, "cannot connect to %s: %s", address, why.text);
-    if (settings->password[0])
+    if (options->user)
+        LINK_COMMAND(link, slice_of("AUTH"), slice_of(options->user), slice_of(settings->password));
+    else if (settings->password[0])
         LINK_COMMAND(link, slice_of("AUTH"), slice_of(settings->password));
     else
         LINK_COMMAND(link, slice_of("PING"));
@@ -101,7 +104,7 @@ bool link_flush(struct link *link, struct store_error *error)
     if (link->output.buffer.failed)
         return lose(link, "out of memory", error);
     if (link->output.buffer.size > 0 && !stream_write(link->stream, link->output.buffer.data,
-                                                      link->output.buffer.size, PATIENCE, &why))
+                                                      link->output.buffer.size, TIMEOUT, &why))
         return lose(link, why.text, error);
     buffer_truncate(&link->output.buffer, 0);
     return true;
@@ -113,7 +116,7 @@ static bool receive(struct link *link, struct store_error *error)
     size_t size = 0;
     struct store_error why;
     for (int64_t waited = 0; size == 0; waited += SECOND) {
-        if (waited >= (console_interrupted() ? PATIENCE_WHEN_INTERRUPTED : PATIENCE))
+        if (waited >= (console_interrupted() ? TIMEOUT_WHEN_INTERRUPTED : TIMEOUT))
             return lose(link, "it does not answer", error);
         if (!stream_read_some(link->stream, data, sizeof data, &size, SECOND, &why))
             return lose(link, why.text, error);
@@ -134,33 +137,48 @@ static bool refuse(const struct link *link, const redisReply *reply, struct stor
     return store_fail(error, "%s answered '%s'%s", link->address, quoted, hint);
 }
 
-static bool judge(const struct link *link, const redisReply *reply, int64_t *number,
-                  struct store_error *error)
+static bool check_reply(const struct link *link, const redisReply *reply, struct store_error *error)
 {
     size_t count = reply->type == REDIS_REPLY_ARRAY ? reply->elements : 0;
-    if (reply->type == REDIS_REPLY_ERROR)
-        return refuse(link, reply, error);
     for (size_t i = 0; i < count; i++) {
         if (reply->element[i]->type == REDIS_REPLY_ERROR)
             return refuse(link, reply->element[i], error);
     }
-    const redisReply *first = count > 0 ? reply->element[0] : reply;
-    *number = first->type == REDIS_REPLY_INTEGER ? first->integer : 0;
-    return true;
+    return reply->type != REDIS_REPLY_ERROR || refuse(link, reply, error);
+}
+
+static redisReply *next_reply(struct link *link, struct store_error *error)
+{
+    void *reply = NULL;
+    while (!reply) {
+        if (redisReaderGetReply(link->replies, &reply) != REDIS_OK) {
+            lose(link, "it does not speak the Redis protocol", error);
+            return NULL;
+        }
+        if (!reply && !receive(link, error))
+            return NULL;
+    }
+    link->answered = true;
+    if (check_reply(link, reply, error))
+        return reply;
+    freeReplyObject(reply);
+    return NULL;
 }
 
 bool link_reply(struct link *link, int64_t *number, struct store_error *error)
 {
-    void *reply = NULL;
+    redisReply *reply = next_reply(link, error);
     *number = 0;
-    while (!reply) {
-        if (redisReaderGetReply(link->replies, &reply) != REDIS_OK)
-            return lose(link, "it does not speak the Redis protocol", error);
-        if (!reply && !receive(link, error))
-            return false;
-    }
-    link->answered = true;
-    bool accepted = judge(link, reply, number, error);
+    if (!reply)
+        return false;
+    const redisReply *first =
+        reply->type == REDIS_REPLY_ARRAY && reply->elements > 0 ? reply->element[0] : reply;
+    *number = first->type == REDIS_REPLY_INTEGER ? first->integer : 0;
     freeReplyObject(reply);
-    return accepted;
+    return true;
+}
+
+redisReply *link_call(struct link *link, struct store_error *error)
+{
+    return link_flush(link, error) ? next_reply(link, error) : NULL;
 }

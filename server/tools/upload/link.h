@@ -22,10 +22,15 @@ struct link {
 #define LINK_HOST_SIZE 256
 bool link_parse_address(const char *address, char host[LINK_HOST_SIZE], unsigned *port);
 
-/* Connects, and gives the settings' password. It uses TLS if `tls` or the settings say so. Call
- * link_close() even if it fails. */
-bool link_open(struct link *link, const char *address, const struct settings *settings, bool tls,
-               struct store_error *error);
+struct link_options {
+    const char *address;
+    const struct settings *settings; /* for the password and TLS */
+    const char *user;                /* or NULL */
+    bool tls;                        /* whatever the settings say */
+};
+
+/* Connects and authenticates. Call link_close() even if it fails. */
+bool link_open(struct link *link, const struct link_options *options, struct store_error *error);
 void link_close(struct link *link);
 
 /* Adds a command to the output. */
@@ -40,5 +45,9 @@ bool link_flush(struct link *link, struct store_error *error);
 /* Waits for the next reply. Fails if that is an error or holds one, as EXEC's may, and then the
  * link is not broken. `*number` gets its integer, or that of its first element, or 0. */
 bool link_reply(struct link *link, int64_t *number, struct store_error *error);
+
+/* Flushes the output, which is one command, and gives its reply for freeReplyObject(). Returns NULL
+ * where link_reply() would fail. */
+redisReply *link_call(struct link *link, struct store_error *error);
 
 #endif

@@ -112,6 +112,25 @@ bool pipeline_command(struct pipeline *pipeline, size_t argc, const struct slice
     return send_alone(pipeline, argc, argv, 0);
 }
 
+bool pipeline_select(struct pipeline *pipeline, unsigned database)
+{
+    if (database == pipeline->database)
+        return true;
+    char number[sizeof "4294967295"];
+    snprintf(number, sizeof number, "%u", database);
+    struct slice argv[] = {slice_of("SELECT"), slice_of(number)};
+    struct store_error why;
+    int64_t unused;
+    pipeline_drain(pipeline);
+    link_command(pipeline->link, 2, argv);
+    if (pipeline->link->broken ||
+        !note(pipeline,
+              link_flush(pipeline->link, &why) && link_reply(pipeline->link, &unused, &why), &why))
+        return false;
+    pipeline->database = database;
+    return true;
+}
+
 /* A proxy would split a DEL of several keys, so that too goes alone. */
 static bool add_alone(struct pipeline *pipeline, const struct edit *edit)
 {
@@ -153,7 +172,7 @@ static bool joins_command(const struct pipeline *pipeline, const struct edit *ed
 bool pipeline_add(struct pipeline *pipeline, const struct edit *edit)
 {
     bool keyed = edit_has_member(edit->kind);
-    if (pipeline->failed)
+    if (!pipeline_select(pipeline, edit->database) || pipeline->failed)
         return false;
     if (!keyed && (edit->kind != EDIT_PUT || edit->expires != STORE_NO_EXPIRY))
         return add_alone(pipeline, edit);

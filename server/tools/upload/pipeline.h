@@ -23,6 +23,8 @@ struct pipeline {
     bool failed;
     struct store_error error;
 
+    unsigned database; /* the one that is selected */
+
     /* Private: the command being filled, and a ring of those not answered yet. */
     enum edit_kind kind;
     struct buffer key;
@@ -37,6 +39,9 @@ struct pipeline {
 };
 
 bool pipeline_add(struct pipeline *pipeline, const struct edit *edit);
+
+/* Waits for the daemon to agree, so that no write lands in the wrong database. */
+bool pipeline_select(struct pipeline *pipeline, unsigned database);
 
 /* Adds a command that loads no entry, even after a refusal. */
 bool pipeline_command(struct pipeline *pipeline, size_t argc, const struct slice *argv);

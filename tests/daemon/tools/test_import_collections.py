@@ -38,7 +38,8 @@ def test_into_adds_to_a_collection_and_replace_makes_it_anew(start, data):
     assert "key 's'\nbroomd: import failed: that key holds a set" in fails(
         "import", data, "--into", "s", "-", input=b"f\t1\n")
     assert "holds no entry" in fails("import", data, "--into", "s", "--replace", "-", input=b"")
-    succeeds("import", data, "--into", "s", "--replace", "-", input=b"f\t1\nf\t2\n")
+    succeeds("import", data, "--into", "s", "--replace", "--max-shrink", 75, "-",
+             input=b"f\t1\nf\t2\n")
     succeeds("import", data, "-", input=b"t\n")
     succeeds("check", data)
     assert served(start) == {b"s": ({b"f": b"2"}, -1), b"t": (b"1", -1)}

@@ -79,7 +79,7 @@ def test_the_report_accounts_for_every_line(data):
     assert loads(data, ADBLOCK + "\n||PIXEL.test^\n")[1] == (
         f"imported 5 keys; {data} now holds 4 keys\n"
         "read standard input as an Adblock list: 1 repeated; skipped 9 rules that do not block "
-        "a whole domain, 2 comments, 1 blank line\n")
+        "a whole domain, 2 comments, 1 blank line\nrespelled 2 entries, the first on line 4\n")
 
 
 @pytest.mark.parametrize("flags, digest", [([], MD5), (["--lowercase"], MD5.lower())])
@@ -127,7 +127,7 @@ def test_a_table_of_addresses_and_names_stays_one(data):
 
 
 def test_a_line_that_nothing_would_match_is_skipped_with_a_warning(data):
-    text = "a.test\n10.0.0.1-10.0.0.9\n010.0.0.1\n10.0.0.0/33\n10.0.0.1 scanner\nb.test:80\n"
+    text = "a.test\n10.0.0.9-10.0.0.1\n310.0.0.1\n10.0.0.0/33\n10.0.0.1 scanner\nb.test:x\n"
     stored, report, warnings = loads(data, text, "--format", "list")
     assert stored == {"a.test": "1"}
     assert "skipped 5 lines that were not understood" in report and "line 2: " in warnings
@@ -149,3 +149,10 @@ def test_what_is_not_read_is_named(data, flags, text, name):
 def test_a_list_that_would_block_nothing_is_refused(data):
     assert "no line of it names a whole domain" in fails(
         "import", data, "-", input=b"[Adblock Plus 2.0]\n##.promo\n")
+
+
+def test_file_names_under_a_comment_are_not_respelled_silently(data, tmp_path):
+    text = "# Scans\nInvoice.PDF\n"
+    stored, _, warnings = loads(data, text)
+    assert stored == {"invoice.pdf": "1"} and "line 2: " in warnings and "--format keys" in warnings
+    assert "Invoice.PDF" in loads(tmp_path / "other", text, "--format", "keys")[0]

@@ -60,7 +60,8 @@ def test_a_list_is_loaded_asked_about_and_refreshed(daemon, client):
                   input=b"# Hosts\n0.0.0.0 Ads.Test\n0.0.0.0 ads.test 10.0.0.0/8\n")
     assert done.stdout.decode() == (
         f"imported 3 members into 127.0.0.1:{daemon.port}; bad now holds 3 members\n"
-        "read standard input as a hosts file: 1 repeated; skipped 1 comment\n")
+        "read standard input as a hosts file: 1 repeated; skipped 1 comment\n"
+        "respelled 1 entry, the first on line 2\n")
     assert client("MATCH.DOMAIN", "bad", "x.ADS.test") == b"ads.test"
     assert client("MATCH.IP", "bad", "10.1.2.3") == b"10.0.0.0/8"
 

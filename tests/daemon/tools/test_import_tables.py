@@ -77,10 +77,11 @@ def test_columns_may_be_aligned_with_spaces(data):
     ("t.csv", "a.test\nb.test,2\n", [], "line 1: expected a key and a value"),
     ("t", "," * 100000 + "x\n", ["--separator", ",", "--key", 1], "more than 100000 columns"),
     ("t", '{"host":"a","why":1}\n', [], "--key and --value; they are 'host', 'why'"),
-    ("t", '{"host":"a"}\n{"name":"b"}\n', ["--key", "host"], "line 2: there is no field 'host'"),
+    ("t", '{"host":"a"}\n{"name":"b"}\n{"host":"c"}\n', ["--key", "host"],
+     "line 2: there is no field 'host'"),
     ("t", '{"host":"a"}\n{"host":"b\n', ["--key", "host"], "line 2: not valid JSON"),
     ("t", '{"host":{"name":"a"}}\n', ["--key", "host"], "one of the fields 'name'"),
-    ("t", '{"n":18446744073709551617}\n', ["--key", "n"], "would lose digits"),
+    ("t", '{"n":"a","score":NaN}\n', ["--key", "n"], "JSON has no NaN"),
     ("t", '{"n":' + "[" * 3000, ["--format", "jsonl", "--key", "n"], "maximum parsing depth"),
 ], ids=range(13))
 def test_a_refusal_says_what_there_is_to_choose(data, tmp_path, name, text, flags, message):
@@ -122,10 +123,48 @@ def test_json_arrays_are_rows(data):
 
 @pytest.mark.parametrize("flags, message", [
     (["--value", "2"], "--value needs --key"), (["--replace"], "--replace needs --into"),
-    (["--format", "list", "--key", "1"], "--key is only for"),
+    (["--format", "keys", "--key", "1"], "--key is only for"),
+    (["--key-end", "2"], "--key-end needs --key"), (["--user", "a"], "--user needs --server"),
+    (["--key", "1", "--value", "2", "--tag", "x"], "either --tag or --value"),
+    (["--max-shrink", "5"], "needs --replace"), (["--max-shrink", "101"], "from 0 to 100"),
+    (["--all-databases", "--select", "1"], "goes with none of"),
     (["--server", "127.0.0.1:1"], "either --data-dir or --server"),
     (["--server", "localhost"], "expected HOST:PORT"),
 ])
 def test_flags_that_do_not_go_together_are_refused(data, flags, message):
     done = tool("import", data, *flags, "-", input=b"a\n")
     assert done.returncode == 2 and message in done.stderr.decode()
+
+
+def test_json_numbers_keep_their_digits(data):
+    numbers = ["1234567890123450", "18446744073709551615", "19.99", "1.50", "-0", "1E+400"]
+    nested = '{"a":[%s],"7 \\" 8":"9\\\\"}' % ",".join(numbers)
+    text = "".join(f'{{"id": {number}, "rest": {nested}}}\n' for number in numbers)
+    assert loads(data, text, "--key", "id", "--value", "rest")[0] == dict.fromkeys(numbers, nested)
+
+
+@pytest.mark.parametrize("number", ["01", "1.", "1.2.3", "-", "1e", "+1"])
+def test_what_is_no_json_number_is_refused(data, number):
+    assert "not valid JSON" in fails("import", data, "--key", "n", "-",
+                                     input=b'{"n":%b}\n' % number.encode())
+
+
+@pytest.mark.parametrize("text, path", [
+    ('{\n "about": "x",\n "feed": {"hosts": ["a", "b"]}\n}\n', "feed.hosts"),
+    ('{"about": "x", "hosts": ["a", "b"]}', "hosts"), ('["a", "b"]', "."),
+], ids=["spread", "one line", "array"])
+def test_a_json_document_is_refused_with_the_path_that_loads_it(data, text, path):
+    message = fails("import", data, "-", input=text.encode())
+    assert "--each" in message and message.endswith(f" '{path}'\n")
+    assert "there is no array" in fails("import", data, "--each", "about", "-", input=text.encode())
+    assert loads(data, text, "--each", path)[0] == {"a": "1", "b": "1"}
+
+
+@pytest.mark.parametrize("name, text, flags, stored, warning", [
+    ("t", '{"k":"a"}\n{"rows":1}\n', ["--key", "k"], {"a": "1"}, "line 2: the last record"),
+    ("t.csv", "Names,\n,\na,x\n", [], {"Names": "", "a": "x"}, "line 1: this looks like a title"),
+    ("t", "# Scores\n\n# Today\na\t1\n# More\nb\t2\n", [], {"a": "1", "b": "2"}, ""),
+], ids=["trailer", "title", "comments"])
+def test_lines_around_the_records(data, name, text, flags, stored, warning):
+    result = loads(data, text, *flags, name=name)
+    assert result[0] == stored and warning in result[2] and bool(warning) == bool(result[2])

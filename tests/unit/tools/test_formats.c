@@ -178,7 +178,7 @@ static void whatever_the_writer_accepts_reads_back(void **state)
                 record.value = draw_field(value, &seed);
                 record.expires = i % 8 == 0 ? i : STORE_NO_EXPIRY;
             }
-            if (!writer_objection(&formats[f], &record)) {
+            if (!writer_problem(&formats[f], &record)) {
                 assert_round_trip(formats[f], &record);
                 accepted++;
             }
