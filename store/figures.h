@@ -29,6 +29,7 @@ struct store;
     X(merge_slices, "Transactions that moved buffered writes into LMDB")                           \
     X(failed_merges, "Such transactions that failed, and were tried again")                        \
     X(write_stall_microseconds, "Time that writes waited for room in the write buffer")            \
+    X(walk_steps, "Records and tombstones that commands stepped over in order")                    \
     X(slow_reads, "Reads that had to wait for the disk")                                           \
     X(damaged_reads, "Reads that met a damaged record")
 

@@ -181,6 +181,10 @@ bool store_member_put(struct store_txn *txn, struct store_record *header, struct
 bool store_member_delete(struct store_txn *txn, struct store_record *header,
                          struct store_bytes member);
 
+/* Deletes a member that a walk has found in this command, and so needs no lookup. */
+void store_member_remove(struct store_txn *txn, struct store_record *header,
+                         struct store_bytes member);
+
 /* Walking in order, through the keys or through one collection. A walk needs a command that may
  * wait, or one that may read while the store is warm and that walks only a little. */
 

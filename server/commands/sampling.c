@@ -184,7 +184,7 @@ static void answer_one(struct call *call, enum store_type type, bool pop)
     else
         reply_member(call, list.members, false);
     if (list.count > 0 && pop)
-        collection_delete(&collection, list.members->name);
+        store_member_remove(call->txn, &collection.header, list.members->name);
     member_list_end(&list);
 }
 
@@ -244,7 +244,7 @@ static void pop_several(struct call *call, uint64_t count)
         store_remove(call->txn, set.key);
     else
         for (size_t i = 0; i < list.count && access_goes_on(call); i++)
-            collection_delete(&set, list.members[i].name);
+            store_member_remove(call->txn, &set.header, list.members[i].name);
     member_list_end(&list);
 }
 

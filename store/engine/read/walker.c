@@ -55,6 +55,7 @@ bool walker_next(struct walker *walker)
     struct view_cursor *cursor = &walker->cursor;
     while (txn_ok(walker->txn) && spend(walker, STEP_WORK) && view_cursor_next(cursor) &&
            bytes_start_with(cursor->key, walker->stem)) {
+        walker->txn->tally.walk_steps++;
         if (walker->keys_only && name_is_internal(cursor->key))
             walker_seek(walker, NAMES_RESUME);
         else if (cursor->present)

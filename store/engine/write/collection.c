@@ -82,3 +82,14 @@ bool store_member_delete(struct store_txn *txn, struct store_record *header,
     recount(txn, header, header->count - 1);
     return true;
 }
+
+void store_member_remove(struct store_txn *txn, struct store_record *header,
+                         struct store_bytes member)
+{
+    struct old_record old = {lookup_key_of(txn, header->collection, member).id, KEY_PRESENT,
+                             lookup_key_record(header->collection, member)};
+    txn->command.hits += txn->command.io_mode != STORE_DRY_RUN;
+    txn_step(txn, 1);
+    write_delete(txn, &old);
+    recount(txn, header, header->count - 1);
+}
