@@ -3,10 +3,14 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "store/base/clock.h"
+#include "store/journal/page_cache.h"
 #include "store/levels/open_check.h"
 #include "store/levels/temporary.h"
 
 #define EMPTY_MAP_SIZE (1 << 20)
+#define META_PAGES_SPAN (2 << 20) /* the largest unit of the page cache that can hold them */
+#define PROGRESS_INTERVAL (2 * SECOND)
 
 static bool create_if_missing(struct store *store, struct store_error *error)
 {
@@ -19,6 +23,35 @@ static bool create_if_missing(struct store *store, struct store_error *error)
     store_report(store, STORE_EVENT_NOTICE, "created a new database, %s/" DIRECTORY_DATA,
                  store->directory);
     return true;
+}
+
+/* An earlier process may have left in the page cache what never reached the disk. In data.mdb only
+ * the meta pages matter: they are written after a sync of all that they refer to. */
+static bool distrust_cache(const struct store *store, struct store_error *error)
+{
+    char path[PATH_MAX];
+    if (!directory_path(path, store->directory, DIRECTORY_DATA, error))
+        return false;
+    file_drop_cache(path, META_PAGES_SPAN);
+    page_cache_reconcile(store->directory);
+    return true;
+}
+
+struct replay_progress {
+    struct store *store;
+    int64_t reported_at;
+};
+
+static void report_progress(const struct replay *replay)
+{
+    struct replay_progress *progress = replay->context;
+    int64_t now = clock_monotonic();
+    if (now - progress->reported_at < PROGRESS_INTERVAL)
+        return;
+    progress->reported_at = now;
+    store_report(progress->store, STORE_EVENT_NOTICE,
+                 "replaying the journal: %" PRIu64 " commits so far",
+                 replay->commit.sequence - replay->checkpoint->commit.sequence);
 }
 
 static bool open_tables(struct store *store, struct checkpoint *checkpoint,
@@ -89,12 +122,15 @@ bool recovery_run(struct store *store, unsigned readers, struct checkpoint *chec
                                        .writable = true,
                                        .max_size = store->first_max_size,
                                        .readers = readers};
+    struct replay_progress progress = {store, clock_monotonic()};
     struct replay replay = {.directory = store->directory,
                             .secret = &store->database.secret,
                             .checkpoint = checkpoint,
-                            .buffer = &store->buffer};
+                            .buffer = &store->buffer,
+                            .report = report_progress,
+                            .context = &progress};
     bool recovered = (store->lock = directory_lock(store->directory, error)) >= 0 &&
-                     create_if_missing(store, error) &&
+                     distrust_cache(store, error) && create_if_missing(store, error) &&
                      database_open(&store->database, &options, error) &&
                      open_tables(store, checkpoint, error) && open_journal(store, &replay, error);
     segments_free(&replay.segments);

@@ -2,7 +2,7 @@
  * replicas.
  *
  * 1. Commits are numbered without gaps, and a segment is synced before the next one is made.
- * 2. No segment is written by two processes, or after the next has been made, but for its last
+ * 2. No segment is changed by two processes, or after the next has been made, but for its last
  * mark. So whatever a crash tore stays at the end of the last segment.
  * 3. Every sync is followed by a mark, which is how a replay tells damage from a torn tail. In
  * case the file loses its end, marks and all, its header is stamped now and then too.

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "store/journal/frame_reader.h"
@@ -140,7 +141,8 @@ static bool read_segment(struct replay *replay, struct frame_reader *reader, siz
                                : fail_at(replay, reader, progress->next, error);
 }
 
-/* They are all opened first, as a daemon may remove them while they are read. */
+/* A daemon may remove them while they are read, so they are opened ahead, as far as a share of the
+ * process's descriptors goes. */
 static bool read_segments(struct replay *replay, size_t first, struct progress *progress,
                           struct store_error *error)
 {
@@ -152,15 +154,19 @@ static bool read_segments(struct replay *replay, size_t first, struct progress *
     } *files = calloc(count, sizeof *files);
     if (!files)
         return store_fail(error, "cannot replay the journal: %s", store_strerror(STORE_ENOMEM));
-    for (size_t i = 0; i < count; i++)
-        files[i].result = frame_reader_open(&files[i].reader, replay->directory, segments[i].first);
 
+    size_t opened = 0, ahead = MAX((size_t)sysconf(_SC_OPEN_MAX) / 4, 1U);
     bool sound = true;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; sound ? i < count : i < opened; i++) {
+        for (; sound && opened < MIN(count, i + ahead); opened++)
+            files[opened].result =
+                frame_reader_open(&files[opened].reader, replay->directory, segments[opened].first);
         sound = sound && (files[i].result == 0
                               ? read_segment(replay, &files[i].reader, first + i, progress, error)
                               : fail_to_read(replay, segments[i].first, files[i].result, error));
         frame_reader_close(&files[i].reader);
+        if (sound && i + 1 < count && replay->report)
+            replay->report(replay);
     }
     free(files);
     return sound;

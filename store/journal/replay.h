@@ -19,6 +19,8 @@ struct replay {
     const struct secret *secret;
     const struct checkpoint *checkpoint;
     struct write_buffer *buffer; /* empty, and laid over the checkpoint at version 1 */
+    void (*report)(const struct replay *replay); /* after each segment but the last; may be NULL */
+    void *context;
 
     /* As far as it got, even if it failed. All of that is on disk. */
     struct commit commit;

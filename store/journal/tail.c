@@ -28,13 +28,15 @@ int tail_create(struct tail *tail, const char *directory, uint64_t journal, uint
     return result;
 }
 
-int tail_reopen(struct tail *tail, const char *directory, const struct segment *segment)
+int tail_reopen(struct tail *tail, const char *directory, struct segment *segment)
 {
-    *tail =
-        (struct tail){.identity = segment->identity, .end = segment->end, .size = segment->size};
+    *tail = (struct tail){.end = segment->end, .size = segment->size};
     segment_path(tail->path, directory, segment->first);
     tail->fd = open(tail->path, O_RDWR | O_CLOEXEC);
-    int result = tail->fd < 0 ? errno : segment_read_header(tail->fd, &tail->header);
+    if (tail->fd < 0)
+        return errno;
+    tail->identity = segment->identity = file_identity_of(tail->fd);
+    int result = segment_read_header(tail->fd, &tail->header);
     if (result != 0)
         tail_close(tail);
     return result;

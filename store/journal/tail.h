@@ -20,8 +20,9 @@ struct tail {
 
 int tail_create(struct tail *tail, const char *directory, uint64_t journal, uint64_t first);
 
-/* Opens a segment that an earlier process wrote, so that it can be given its last mark. */
-int tail_reopen(struct tail *tail, const char *directory, const struct segment *segment);
+/* Opens a segment that an earlier process wrote, so that it can be given its last mark. It renews
+ * the segment's identity, as overlayfs copies a file that is opened for writing. */
+int tail_reopen(struct tail *tail, const char *directory, struct segment *segment);
 void tail_close(struct tail *tail);
 
 /* Adds a frame whose body is the entries from `walk` on; its size is worked out here. A failure

@@ -159,3 +159,13 @@ bool file_has_moved(const char *path, struct file_identity identity)
         return errno == ENOENT || errno == ENOTDIR;
     return found.device != identity.device || found.inode != identity.inode;
 }
+
+void file_drop_cache(const char *path, size_t size)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0)
+        return;
+    (void)fdatasync(fd); /* dirty pages cannot be dropped */
+    (void)posix_fadvise(fd, 0, (off_t)size, POSIX_FADV_DONTNEED);
+    close(fd);
+}

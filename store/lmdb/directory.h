@@ -3,6 +3,7 @@
 #define STORE_LMDB_DIRECTORY_H
 
 #include <limits.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "store/status.h"
@@ -40,5 +41,10 @@ struct file_identity file_identity_of(int fd);
 
 /* Whether the path is known to lead nowhere, or to another file. */
 bool file_has_moved(const char *path, struct file_identity identity);
+
+/* Syncs a file, and has its first `size` bytes, or all for 0, read from the disk again. After a
+ * failed write to the disk, Linux keeps the pages in its cache and calls them clean, so that a
+ * later sync succeeds without them. This ends the process's fcntl() locks on the file. */
+void file_drop_cache(const char *path, size_t size);
 
 #endif

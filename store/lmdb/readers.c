@@ -2,11 +2,16 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/fs.h>
+#include <linux/magic.h>
 #include <lmdb.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "store/lmdb/result.h"
@@ -86,17 +91,37 @@ bool readers_need_slots(const char *table_path)
     return needed;
 }
 
+/* btrfs needs free space for each store to a mapped page that it has written out, and without any
+ * it raises SIGBUS. A file can opt out only while it is empty. The table holds nothing that lasts
+ * if nobody has it in use, and LMDB takes over the lock that shows this. */
+static void overwrite_in_place(int fd)
+{
+    struct statfs system;
+    int flags = 0;
+    if (fstatfs(fd, &system) != 0 || system.f_type != BTRFS_SUPER_MAGIC ||
+        ioctl(fd, FS_IOC_GETFLAGS, &flags) != 0 || (flags & FS_NOCOW_FL) ||
+        set_lock(fd, F_WRLCK, IN_USE, 1) != 0 || ftruncate(fd, 0) != 0)
+        return;
+    flags = (flags | FS_NOCOW_FL) & ~FS_COMPR_FL;
+    (void)ioctl(fd, FS_IOC_SETFLAGS, &flags);
+}
+
 int reader_table_open(struct reader_table *table, const char *path, unsigned slots)
 {
     struct stat status;
     table->fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
     table->open = table->fd >= 0;
+    if (table->open)
+        overwrite_in_place(table->fd);
     if (!table->open || fstat(table->fd, &status) != 0)
         return errno;
     table->size = (size_t)(HEADER_SLOTS + slots) * SLOT_SIZE;
     if (table->size < (size_t)status.st_size)
         table->size = (size_t)status.st_size;
-    int result = posix_fallocate(table->fd, 0, (off_t)table->size);
+
+    /* A full XFS refuses to allocate even what a file already has. */
+    bool allocated = MIN(status.st_size, status.st_blocks * S_BLKSIZE) >= (off_t)table->size;
+    int result = allocated ? 0 : posix_fallocate(table->fd, 0, (off_t)table->size);
     if (result != 0)
         return result;
     char *map = mmap(NULL, table->size, PROT_READ | PROT_WRITE, MAP_SHARED, table->fd, 0);
