@@ -10,6 +10,7 @@
 #include "server/config/version.h"
 #include "server/dns/dns.h"
 #include "server/monitor/log.h"
+#include "server/monitor/service.h"
 #include "server/monitor/stats.h"
 #include "server/net/metrics.h"
 #include "server/net/socket.h"
@@ -140,9 +141,11 @@ static bool serve(struct daemon *daemon, const struct settings *settings)
         return false;
     }
     log_start(daemon->server, settings);
+    service_ready();
     bool served = event_base_dispatch(daemon->base) == 0;
     if (!served)
         log_line(LOG_LEVEL_ERROR, "the event loop failed");
+    service_stopping();
     dns_stop(dns);
     metrics_stop(metrics);
     return served;

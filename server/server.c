@@ -12,6 +12,7 @@
 #include "server/families.h"
 #include "server/monitor/clients.h"
 #include "server/monitor/log.h"
+#include "server/monitor/service.h"
 #include "server/monitor/stats.h"
 #include "server/net/listener.h"
 #include "server/net/tls.h"
@@ -24,7 +25,10 @@ enum {
     DESCRIPTORS_SPARE = 128, /* the store's, the ports, and clients of the metrics port */
     DESCRIPTORS_PER_WORKER = 4,
     LARGE_BUFFER = 1 << 20,
+    ARENAS_AMPLE = 256,
 };
+
+#define SPACE_PER_ARENA (UINT64_C(2) << 30)
 
 struct server {
     struct services services;
@@ -49,6 +53,8 @@ static void log_store_event(enum store_event event, const char *text)
         [STORE_EVENT_ERROR] = LOG_LEVEL_ERROR,
     };
     log_line(levels[event], "%s", text);
+    if (event == STORE_EVENT_NOTICE)
+        service_progress(text);
 }
 
 static struct store_tuning tuning_of(const struct settings *settings)
@@ -87,6 +93,17 @@ static void return_large_buffers_when_freed(void)
 #ifdef __GLIBC__
     (void)mallopt(M_MMAP_THRESHOLD, LARGE_BUFFER);
     (void)mallopt(M_TRIM_THRESHOLD, LARGE_BUFFER);
+#endif
+}
+
+/* glibc reserves 64 MiB of address space for each thread's arena. Under `ulimit -v`, they would
+ * leave none for the write buffer. */
+static void limit_arenas(void)
+{
+#ifdef __GLIBC__
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur / SPACE_PER_ARENA < ARENAS_AMPLE)
+        (void)mallopt(M_ARENA_MAX, 1 + (int)(limit.rlim_cur / SPACE_PER_ARENA));
 #endif
 }
 
@@ -214,6 +231,7 @@ struct server *server_start(const struct settings *settings, struct event_base *
         return NULL;
     }
     return_large_buffers_when_freed();
+    limit_arenas();
     raise_descriptor_limit(settings);
     families_register();
     set_up_services(server, settings);

@@ -57,6 +57,22 @@ static void turn_away(const struct entrance *entrance, struct transport transpor
     transport_close(&transport);
 }
 
+static bool is_full(struct listener *listener, int fd)
+{
+    unsigned most = listener->services->settings->max_clients;
+    bool at_most = listener->services->clients->count >= most;
+    if (!at_most && !socket_is_in_reserve(fd))
+        return false;
+    if (!log_throttle_allows(&listener->full))
+        return true;
+    if (at_most)
+        log_line(LOG_LEVEL_WARNING, "refusing clients: max_clients (%u) are connected", most);
+    else
+        log_line(LOG_LEVEL_WARNING, "refusing clients: the open files that are left are kept for "
+                                    "the database; raise the limit (ulimit -n)");
+    return true;
+}
+
 static void on_accept(struct evconnlistener *source, evutil_socket_t fd, struct sockaddr *peer,
                       int peer_size, void *argument)
 {
@@ -68,11 +84,8 @@ static void on_accept(struct evconnlistener *source, evutil_socket_t fd, struct 
     (void)peer;
     (void)peer_size;
 
-    if (services->clients->count >= services->settings->max_clients) {
+    if (is_full(listener, fd)) {
         stats_add(&services->stats->connections_rejected, 1);
-        if (log_throttle_allows(&listener->full))
-            log_line(LOG_LEVEL_WARNING, "refusing clients: max_clients (%u) are connected",
-                     services->settings->max_clients);
         turn_away(entrance, transport, "-ERR max number of clients reached\r\n");
         return;
     }

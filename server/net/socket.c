@@ -8,6 +8,8 @@
 #include <poll.h>
 #include <stdio.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
+#include <sys/resource.h>
 #include <sys/un.h>
 
 enum {
@@ -79,6 +81,15 @@ bool socket_is_quiet(int fd)
     (void)ioctl(fd, SIOCINQ, &unread);
     (void)ioctl(fd, SIOCOUTQNSD, &unsent);
     return unread == 0 && unsent == 0;
+}
+
+/* A new descriptor always has the lowest number that is free. */
+bool socket_is_in_reserve(int fd)
+{
+    const rlim_t reserve = 64;
+    struct rlimit limit;
+    return getrlimit(RLIMIT_NOFILE, &limit) == 0 &&
+           (rlim_t)fd >= limit.rlim_cur - MIN(reserve, limit.rlim_cur / 4);
 }
 
 enum socket_peer socket_peer_state(int fd)

@@ -22,6 +22,10 @@ bool socket_discard(int fd);
 /* Whether nothing waits to be read or to be sent, so that closing loses nothing. */
 bool socket_is_quiet(int fd);
 
+/* Whether an accepted socket has one of the last descriptors that the process may have, and so must
+ * be closed. Those are kept for the store's files and for links to other nodes. */
+bool socket_is_in_reserve(int fd);
+
 enum socket_peer {
     SOCKET_PEER_OPEN,
     SOCKET_PEER_DONE_SENDING, /* it may be waiting for replies, or may have closed */

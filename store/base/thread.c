@@ -5,6 +5,9 @@
 
 #include "store/base/clock.h"
 
+/* The default follows `ulimit -s`, and forty stacks of 8 MiB are much of a small address space. */
+#define STACK_SIZE ((size_t)2 << 20)
+
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument)
 {
     sigset_t most, before;
@@ -12,7 +15,11 @@ bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *), voi
     sigdelset(&most, SIGBUS);
     sigdelset(&most, SIGSEGV);
     pthread_sigmask(SIG_SETMASK, &most, &before);
-    bool started = pthread_create(thread, NULL, run, argument) == 0;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    bool started = pthread_create(thread, &attributes, run, argument) == 0;
+    pthread_attr_destroy(&attributes);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (started)
         pthread_setname_np(*thread, name);

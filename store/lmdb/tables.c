@@ -1,6 +1,7 @@
 #include "store/lmdb/tables.h"
 
 #include <errno.h>
+#include <sys/resource.h>
 #include <sys/statvfs.h>
 
 #include "store/lmdb/binding.h"
@@ -80,6 +81,10 @@ static int diagnose(const struct database *database, int result)
         return next;
 
     /* LMDB reports a short write as EIO. */
+    struct rlimit limit;
+    if (result == EIO && getrlimit(RLIMIT_FSIZE, &limit) == 0 &&
+        database_file_size(database) >= limit.rlim_cur)
+        return EFBIG;
     struct statvfs disk;
     if (result == EIO && statvfs(database->path, &disk) == 0 &&
         disk.f_bavail * disk.f_frsize < DISK_NEARLY_FULL)

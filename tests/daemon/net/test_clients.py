@@ -266,16 +266,18 @@ def test_ten_thousand_idle_clients_hold_no_buffers(start):
 @pytest.mark.plain
 def test_running_out_of_descriptors_neither_spins_nor_floods_the_log(start, connect):
     daemon = start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64)))
-    crowd = [connect(daemon) for _ in range(80)]
+    first = connect(daemon)
+    assert first("PING") == "PONG"
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (8, 64))
+    second = connect(daemon)
     wait_logged(daemon, "Too many open files")
     before = cpu_ticks(daemon)
     time.sleep(0.5)
     assert cpu_ticks(daemon) - before < 5
     assert daemon.log.count("Too many open files") == 1 and "ulimit -n" in daemon.log
-    assert crowd[0]("PUT", "a", 1) == "OK"
-    for member in crowd[:-1]:
-        member.close()
-    assert crowd[-1]("GET", "a") == b"1"
+    assert first("PING") == "PONG"
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_NOFILE, (64, 64))
+    assert second("PING") == "PONG"
 
 
 @pytest.mark.threads

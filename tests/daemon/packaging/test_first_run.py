@@ -5,11 +5,12 @@ import re
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 
 import pytest
 
-from harness import BROOMD, ROOT, TIMEOUT, Client, free_port, wait_for
+from harness import BROOMD, ROOT, TIMEOUT, Client, free_port, wait_for, run
 from nodes import wait_logged
 
 pytestmark = pytest.mark.plain
@@ -99,6 +100,23 @@ def test_the_unit_is_confined_waits_for_addresses_and_never_gives_up():
     assert {"User=broomd", "ExecStart=/usr/bin/broomd -c /etc/broomd.conf", "ProtectSystem=strict",
             "NoNewPrivileges=yes", "StateDirectory=broomd", "Wants=network-online.target",
             "After=network-online.target", "StartLimitIntervalSec=0"} <= set(UNIT)
+
+
+def test_systemd_hears_of_progress_and_of_readiness_once_the_port_is_open(start, tmp_path):
+    assert "Type=notify" in UNIT
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(tmp_path / "notify"))
+        manager.settimeout(TIMEOUT)
+        environment = {"NOTIFY_SOCKET": manager.getsockname()}
+        daemon = start(env=environment)
+        status, extension = manager.recv(4096).decode().split("\n")
+        assert status.startswith("STATUS=created") and extension.startswith("EXTEND_TIMEOUT_USEC=")
+        assert manager.recv(4096).startswith(b"READY=1\n")
+
+        second = run("--port", daemon.port, "--data-dir", tmp_path / "other", env=environment)
+        assert second.returncode == 1 and manager.recv(4096).startswith(b"STATUS=created")
+        daemon.stop()
+        assert manager.recv(4096).startswith(b"STOPPING=1\n")
 
 
 def test_the_unit_reloads_with_no_program_but_the_shell(start):
