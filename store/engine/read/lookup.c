@@ -168,14 +168,14 @@ static struct outcome search(struct store_txn *txn, const struct lookup_key *tar
 
 /* A false positive that a dry run has repaired is left for the real run to count, while there is
  * room to note it. */
-static void count_later(struct store_txn *txn, const struct lookup_key *target)
+static void count_later(struct store_txn *txn, const struct lookup_key *target, unsigned flags)
 {
     struct store_record record = lookup_key_record(target->collection, target->key);
     bool room = txn->prefetch && probes_may_note(*txn->prefetch, target->key.size);
     struct probe *probe = room ? probes_add(txn->prefetch, target->id, &record) : NULL;
     if (probe)
         probe->false_positive = true;
-    else
+    else if (flags & LOOKUP_COUNT_MISS)
         txn->tally.false_positives++;
 }
 
@@ -219,7 +219,7 @@ enum presence lookup(struct store_txn *txn, const struct lookup_key *target, uns
     if (txn->command.io_mode != STORE_DRY_RUN)
         count(txn, target->id, flags, outcome);
     else if (outcome.presence == KEY_ABSENT && outcome.miss == BY_FALSE_POSITIVE)
-        count_later(txn, target);
+        count_later(txn, target, flags);
     if (!txn_ok(txn))
         return KEY_ABSENT;
     if (txn->batch) { /* a write usually follows, which must know what it replaces */
