@@ -9,7 +9,7 @@ Table = list[list[str]]  # the first row is the heading
 Line = tuple[str, str, float]  # a label, the name of a figure, and its unit
 
 SERVERS = {"broomd": "broomd", "released": "broomd 1.1.0", "redis": "redis-server",
-           "rocksdb": "RocksDB"}
+           "rocksdb": "RocksDB", "rbldnsd": "rbldnsd"}
 
 
 def number(value: float) -> str:

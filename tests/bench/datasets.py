@@ -15,6 +15,7 @@ NEEDS: dict[str, dict[str, tuple[int, ...]]] = {
     "deletes": {"broomd": (4,), "released": (4,), "rocksdb": (4,)},
     "buffer": {"broomd": (1,)},
     "server": {"broomd": (1,), "released": (1,)},
+    "kvrocks": {"broomd": (2,)},
     "cold": {"broomd": (4,)},
     "latency": {"broomd": (4,)},
     "sets": {"broomd": (4,), "set": (4,)},

@@ -38,6 +38,8 @@ def describe_machine(rig: Rig) -> str:
         "Linux " + platform.release().split("-")[0],
         "redis-server " + first_match(version, "redis-server", "--version"),
         "RocksDB " + first_match(version, "pkg-config", "--modversion", "rocksdb"),
+        "Kvrocks " + first_match(version, "kvrocks", "--version"),
+        "rbldnsd " + first_match(version, "/usr/sbin/rbldnsd", "-h"),
         "LMDB " + first_match(version, "pkg-config", "--modversion", "lmdb"),
     ])
 

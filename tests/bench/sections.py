@@ -1,9 +1,12 @@
 """Every section: how it is measured and how it is shown. They run in this order."""
 
+import shutil
 from collections.abc import Callable
 from typing import NamedTuple
 
 import collection_sections
+import dns_section
+import kvrocks_section
 import local_sections
 import read_sections
 import read_tables
@@ -40,6 +43,9 @@ SECTIONS = {
     "buffer": Section(1e6, write_sections.buffer, write_tables.buffer_tables),
     "reaper": Section(1e6, write_sections.reaper, write_tables.reaper_tables),
     "server": Section(1e6, read_sections.server, each(read_tables.server_table)),
+    "kvrocks": Section(kvrocks_section.KEYS, kvrocks_section.measure, kvrocks_section.tables,
+                       by_default=bool(shutil.which("kvrocks"))),
+    "dns": Section(dns_section.NAMES, dns_section.measure, each(dns_section.table)),
     "miss": Section(4e6, local_sections.miss, each(read_tables.miss_table)),
     "cold": Section(4e6, read_sections.cold, each(read_tables.cold_table)),
     "latency": Section(4e6, read_sections.latency, each(read_tables.latency_table)),

@@ -28,6 +28,11 @@ def poll(condition: Callable[[], object], what: str, interval: float = 0.02) -> 
         time.sleep(interval)
 
 
+def cpu_ns(pid: int) -> float:
+    """The CPU time of all of a process's threads, read from the clock that Linux gives it."""
+    return time.clock_gettime_ns(~pid << 3 | 2)
+
+
 class Server:
     """A process that holds `keys` entries, as the load generator's `data_type`. Use it in a `with`
     statement."""
@@ -103,7 +108,7 @@ class Server:
         """Totals since the start, for all of the process's threads."""
         fields = pathlib.Path(self.proc, "stat").read_text().rpartition(")")[2].split()
         return {
-            "cpu_ns": (int(fields[11]) + int(fields[12])) * 1e9 / os.sysconf("SC_CLK_TCK"),
+            "cpu_ns": cpu_ns(self.process.pid),
             "minor_faults": int(fields[7]),
             "major_faults": int(fields[9]),
             "pages_read": proc_figure(f"{self.proc}/io", "read_bytes") / PAGE,

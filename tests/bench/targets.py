@@ -49,7 +49,20 @@ def server_targets(rows: Rows) -> Iterator[Target]:
     for load, label in SERVER_LOADS.items():
         yield Target(f"{label}: server CPU against redis-server",
                      ratio(rows[f"{load}/broomd"]["cpu_ns"], rows[f"{load}/redis"]["cpu_ns"]),
-                     most=0.35 if load == "miss" else 1)
+                     most={"miss": 0.35, "hit": 0.9}.get(load, 1))
+    if "miss/released" in rows:
+        yield Target(f"{SERVER_LOADS['miss']}: server CPU against the release",
+                     against(rows, "miss/broomd", "miss/released", "cpu_ns"), most=1)
+
+
+def dns_targets(rows: Rows) -> Iterator[Target]:
+    for work, figure, most in (("DNS miss: server CPU", "miss", 1.5),
+                               ("DNS miss, one at a time: server CPU", "single_miss", 1.5),
+                               ("A list of names: RAM", "own", 0.1)):
+        yield Target(f"{work} against rbldnsd", against(rows, "broomd", "rbldnsd", figure),
+                     most=most)
+    yield Target("DNS queries unanswered during a refresh", rows["broomd"]["unanswered"], "",
+                 most=0)
 
 
 def against(rows: Rows, ours: str, theirs: str, figure: str = "merged_per_second") -> float:
@@ -68,11 +81,13 @@ def cost_targets(rows: Rows, case: str, work: str) -> Iterator[Target]:
 
 
 def writes_targets(rows: Rows) -> Iterator[Target]:
-    for pipeline, least in (("1", 1), ("32", 0.8)):
+    for pipeline, least in (("1", 1), ("32", 1.25)):
         work = f"Writes on 1 M keys, pipeline {pipeline}"
         yield Target(f"{work}: rate against redis-server",
                      against(rows, f"{pipeline}/broomd", f"{pipeline}/redis"), least=least)
         yield from cost_targets(rows, pipeline, work)
+    yield Target("Writes on 1 M keys, pipeline 1: p99 at half rate against redis-server",
+                 against(rows, "1/half", "1/half/redis", "p99_us"), most=1)
 
 
 def growing_targets(rows: Rows, work: str, device_bytes: int) -> Iterator[Target]:
@@ -178,6 +193,7 @@ TARGETS: dict[str, Callable[[Rows], Iterator[Target]]] = {
     "deletes": deletes_targets,
     "buffer": buffer_targets,
     "server": server_targets,
+    "dns": dns_targets,
     "cold": cold_targets,
     "latency": latency_targets,
     "sets": sets_targets,
