@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <unistd.h>
 
+#include "server/tools/formats/unsupported.h"
+
 /* `position` is 0 for what concerns the whole file. */
 __attribute__((format(printf, 4, 5))) static void warn(const struct tool_call *call,
                                                        const struct reader *reader,
@@ -124,6 +126,11 @@ static void say_skipped(struct tool_call *call, const struct reader *reader)
     }
     if (!any)
         say(call, "0 skipped");
+    struct buffer keys = {0};
+    unsupported_list(reader, &keys);
+    if (keys.size > 0)
+        say(call, "%.*s", (int)keys.size, keys.data);
+    buffer_release(&keys);
 }
 
 static void say_audit(struct tool_call *call, const struct reader *reader)

@@ -37,7 +37,7 @@ struct tool_arguments {
     const char *operand;
 };
 
-#define TOOL_SUMMARY_SIZE (2 * PATH_MAX + 1024)
+#define TOOL_SUMMARY_SIZE (8 * PATH_MAX) /* for two paths and the keys that an import names */
 
 struct tool_call {
     const struct tool_arguments *arguments;

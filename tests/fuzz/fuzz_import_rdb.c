@@ -9,7 +9,7 @@ static void unpack(enum packed_kind kind, struct slice input)
         return;
     char *bytes = fuzz_copy(input.data, input.size);
     size_t first = kind == PACKED_INTSET ? (size_t)2 << (bytes[0] & 3) : input.size;
-    for (size_t i = 0; i < 4; i++)
+    for (size_t i = 0; i < 4 && kind != PACKED_ZIPMAP; i++)
         bytes[i] = (char)(first >> 8 * i);
     bytes[input.size - 1] = '\xFF';
 
@@ -28,7 +28,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct slice input = {(const char *)data, size};
     uint8_t choice = fuzz_byte(&input);
-    unpack(choice % 3, input);
+    unpack(choice % 4, input);
 
     struct buffer file = {0};
     buffer_printf(&file, "%s",

@@ -10,6 +10,7 @@
 #include "server/tools/formats/rdb.h"
 #include "server/tools/formats/resp.h"
 #include "server/tools/formats/table.h"
+#include "server/tools/formats/unsupported.h"
 #include "server/tools/formats/words.h"
 #include "server/tools/input/foreign.h"
 
@@ -197,6 +198,7 @@ bool formats_read(struct reader *reader, reader_sink *sink, void *context)
 
 void formats_close(struct reader *reader)
 {
+    unsupported_release(reader);
     text_close(&reader->text);
     buffer_release(&reader->lowered);
     buffer_release(&reader->cleaned);

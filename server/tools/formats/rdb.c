@@ -129,6 +129,84 @@ static void read_value(struct rdb *rdb, const struct rdb_type *type, struct stor
         emit(rdb, (struct edit){EDIT_EXPIRE, key, .expires = rdb->expires});
 }
 
+static void keep_string(struct buffer *kept, struct slice string)
+{
+    buffer_append(kept, &string.size, sizeof string.size);
+    buffer_append(kept, string.data, string.size);
+}
+
+static struct store_bytes take_kept_string(struct slice *kept)
+{
+    struct store_bytes string = {kept->data + sizeof string.size, 0};
+    memcpy(&string.size, kept->data, sizeof string.size);
+    *kept = words_after(*kept, sizeof string.size + string.size);
+    return string;
+}
+
+/* Each field comes with its value and its time, which is 0 if it has none. */
+static bool keep_packed_fields(struct rdb *rdb, struct buffer *kept)
+{
+    struct packed packed = packed_open(PACKED_LISTPACK, rdb_string(&rdb->stream, &rdb->value));
+    char number[PACKED_NUMBER_SIZE];
+    struct slice element;
+    size_t count = 0;
+    bool lasting = true;
+    while (packed_next(&packed, number, &element)) {
+        if (++count % 3 == 0)
+            lasting &= slice_is(element, "0");
+        else
+            keep_string(kept, element);
+    }
+    if (packed.damaged || count % 3 != 0)
+        rdb_damaged(&rdb->stream, "a packed collection does not unpack");
+    return lasting;
+}
+
+/* Returns whether no field expires. Redis puts 0 before such a field, and Valkey -1 after it. */
+static bool keep_fields(struct rdb *rdb, const char *shape, struct buffer *kept)
+{
+    struct rdb_stream *stream = &rdb->stream;
+    if (shape[0] == '8') /* the earliest time */
+        rdb_number(stream, sizeof(int64_t));
+    if (!strchr(shape, '['))
+        return keep_packed_fields(rdb, kept);
+    bool lasting = true;
+    for (uint64_t left = rdb_length(stream); left > 0 && !rdb->reader->failed; left--) {
+        lasting &= rdb->valkey || rdb_length(stream) == 0;
+        struct slice field = rdb_string(stream, &rdb->member),
+                     value = rdb_string(stream, &rdb->value);
+        lasting &= !rdb->valkey || rdb_number(stream, sizeof(int64_t)) == UINT64_MAX;
+        if (lasting) {
+            keep_string(kept, field);
+            keep_string(kept, value);
+        }
+    }
+    return lasting;
+}
+
+/* A hash keeps this type after its fields' times are removed, so it is read before any is stored.
+ */
+static void read_expiring_hash(struct rdb *rdb, const struct rdb_type *type, struct slice key)
+{
+    struct buffer kept = {0};
+    struct edit edit = {EDIT_HASH_PUT, .key = reader_bytes(key)};
+    bool lasting = keep_fields(rdb, type->shape, &kept);
+    if (kept.failed)
+        reader_fail(rdb->reader, "out of memory");
+    if (!lasting && !rdb->reader->failed)
+        unsupported_type(rdb->reader, key, type->name);
+    if (lasting && emit(rdb, (struct edit){EDIT_DELETE, .key = edit.key})) {
+        for (struct slice rest = {kept.data, kept.size}; rest.size > 0;) {
+            edit.member = take_kept_string(&rest);
+            edit.value = take_kept_string(&rest);
+            emit(rdb, edit);
+        }
+        if (rdb->expires != STORE_NO_EXPIRY)
+            emit(rdb, (struct edit){EDIT_EXPIRE, edit.key, .expires = rdb->expires});
+    }
+    buffer_release(&kept);
+}
+
 /* In a log, a later command may give an expired key more time. */
 static bool is_wanted(struct rdb *rdb, const struct rdb_type *type, struct slice key)
 {
@@ -137,7 +215,7 @@ static bool is_wanted(struct rdb *rdb, const struct rdb_type *type, struct slice
         reader->skipped[SKIP_EXPIRED]++;
     else if (!reader_takes_database(reader))
         unsupported_database(reader, key);
-    else if (!type->supported)
+    else if (!type->supported && type->name != unsupported_expiring_hash)
         unsupported_type(reader, key, type->name);
     else
         return true;
@@ -155,10 +233,12 @@ static void read_key(struct rdb *rdb, unsigned code)
         return;
     }
     struct slice key = rdb_string(&rdb->stream, &rdb->key);
-    if (!rdb->reader->failed && is_wanted(rdb, type, key))
+    if (rdb->reader->failed || !is_wanted(rdb, type, key))
+        rdb_skip(&rdb->stream, type->shape);
+    else if (type->supported)
         read_value(rdb, type, reader_bytes(key));
     else
-        rdb_skip(&rdb->stream, type->shape);
+        read_expiring_hash(rdb, type, key);
     rdb->expires = STORE_NO_EXPIRY;
 }
 

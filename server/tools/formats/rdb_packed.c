@@ -11,6 +11,7 @@ enum {
     END_MARK = 0xFF,
     UNCOUNTED = 0xFFFF,
     ZIPLIST_LONG_PREVIOUS = 0xFE,
+    ZIPMAP_LONG = 0xFE, /* a size that follows, or a count that is not known */
 };
 
 static struct slice take(struct packed *packed, uint64_t size)
@@ -44,7 +45,7 @@ static struct slice take_integer(struct packed *packed, size_t size, char *numbe
 struct packed packed_open(enum packed_kind kind, struct slice bytes)
 {
     struct packed packed = {.kind = kind, .rest = bytes};
-    uint64_t first = take_number(&packed, 4);
+    uint64_t first = take_number(&packed, kind == PACKED_ZIPMAP ? 1 : 4);
     if (kind == PACKED_INTSET) {
         packed.width = first;
         packed.declared = take_number(&packed, 4);
@@ -53,8 +54,11 @@ struct packed packed_open(enum packed_kind kind, struct slice bytes)
     }
     if (kind == PACKED_ZIPLIST)
         take(&packed, 4); /* where its last element is */
-    packed.declared = take_number(&packed, 2);
-    packed.damaged |= first != bytes.size || packed.rest.size == 0 ||
+    if (kind == PACKED_ZIPMAP)
+        packed.declared = first < ZIPMAP_LONG ? 2 * first : UNCOUNTED;
+    else
+        packed.declared = take_number(&packed, 2);
+    packed.damaged |= (kind != PACKED_ZIPMAP && first != bytes.size) || packed.rest.size == 0 ||
                       (unsigned char)bytes.data[bytes.size - 1] != END_MARK;
     packed.rest.size -= !packed.damaged;
     return packed;
@@ -110,6 +114,19 @@ static struct slice take_from_listpack(struct packed *packed, char *number)
     return element;
 }
 
+/* A size and the data. A value has spare bytes after it, which one byte before it counts. */
+static struct slice take_from_zipmap(struct packed *packed)
+{
+    uint64_t size = take_number(packed, 1);
+    packed->damaged |= size == END_MARK;
+    if (size == ZIPMAP_LONG)
+        size = take_number(packed, 4);
+    uint64_t spare = packed->seen % 2 ? take_number(packed, 1) : 0;
+    struct slice element = take(packed, size);
+    take(packed, spare);
+    return element;
+}
+
 bool packed_next(struct packed *packed, char number[PACKED_NUMBER_SIZE], struct slice *element)
 {
     if (packed->damaged || packed->rest.size == 0) {
@@ -121,6 +138,8 @@ bool packed_next(struct packed *packed, char number[PACKED_NUMBER_SIZE], struct 
         *element = take_integer(packed, packed->width, number);
     else if (packed->kind == PACKED_ZIPLIST)
         *element = take_from_ziplist(packed, number);
+    else if (packed->kind == PACKED_ZIPMAP)
+        *element = take_from_zipmap(packed);
     else
         *element = take_from_listpack(packed, number);
     packed->seen++;

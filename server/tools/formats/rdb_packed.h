@@ -1,4 +1,4 @@
-/* The three ways in which Redis packs a small collection into one string. */
+/* The four ways in which Redis packs a small collection into one string. */
 #ifndef SERVER_TOOLS_FORMATS_RDB_PACKED_H
 #define SERVER_TOOLS_FORMATS_RDB_PACKED_H
 
@@ -8,6 +8,7 @@ enum packed_kind {
     PACKED_INTSET,
     PACKED_ZIPLIST,
     PACKED_LISTPACK,
+    PACKED_ZIPMAP,
 };
 
 #define PACKED_NUMBER_SIZE sizeof "-9223372036854775808"

@@ -1,6 +1,6 @@
 #include "server/tools/formats/rdb_types.h"
 
-#define EXPIRING_FIELDS "a hash whose fields expire"
+#include "server/tools/formats/unsupported.h"
 
 enum {
     FIRST_FORKED_TYPE = 22,
@@ -30,8 +30,8 @@ static const struct rdb_type types[] = {
     [3] = {"a sorted set", .shape = "[sd]"},
     [4] = {"a hash", "[ss]", true, .edit = EDIT_HASH_PUT},
     [5] = {"a sorted set", .shape = "[s8]"},
-    [7] = {"a module's value, such as a Bloom filter", .shape = "m"},
-    [9] = {"a hash as Redis 2.4 packed it", .shape = "s"},
+    [7] = {unsupported_module_value, .shape = "m"},
+    [9] = {"a hash", "s", true, EDIT_HASH_PUT, true, PACKED_ZIPMAP},
     [10] = {"a list", .shape = "s"},
     [11] = {"a set", "s", true, EDIT_SET_ADD, true, PACKED_INTSET},
     [12] = {"a sorted set", .shape = "s"},
@@ -44,10 +44,10 @@ static const struct rdb_type types[] = {
     [19] = {"a stream", .shape = "[ss]llllllll[slll[888l][s8[88]]]"},
     [20] = {"a set", "s", true, EDIT_SET_ADD, true, PACKED_LISTPACK},
     [21] = {"a stream", .shape = "[ss]llllllll[slll[888l][s88[88]]]"},
-    [22] = {EXPIRING_FIELDS, .shape = "[lss]"},
-    [23] = {EXPIRING_FIELDS, .shape = "s"},
-    [24] = {EXPIRING_FIELDS, .shape = "8[lss]"},
-    [25] = {EXPIRING_FIELDS, .shape = "8s"},
+    [22] = {unsupported_expiring_hash, .shape = "[lss]"},
+    [23] = {unsupported_expiring_hash, .shape = "s"},
+    [24] = {unsupported_expiring_hash, .shape = "8[lss]"},
+    [25] = {unsupported_expiring_hash, .shape = "8s"},
     [26] = {"a stream", .shape = "[ss]llllllll[slll[888l][s88[88]]]ll[s[sll]]ll"},
     [27] = {"a stream", .shape = "[ss]llllllll[slll[888l][s88[88]][88]]ll[s[sll]]ll"},
     [28] = {"an array", .shape = "a"},
@@ -55,7 +55,7 @@ static const struct rdb_type types[] = {
 
 const struct rdb_type *rdb_type_of(unsigned code, bool valkey)
 {
-    static const struct rdb_type valkey_hash = {EXPIRING_FIELDS, .shape = "[ss8]"};
+    static const struct rdb_type valkey_hash = {unsupported_expiring_hash, .shape = "[ss8]"};
     if (valkey && code >= FIRST_FORKED_TYPE)
         return code == FIRST_FORKED_TYPE ? &valkey_hash : NULL;
     return code < sizeof types / sizeof *types && types[code].name ? &types[code] : NULL;

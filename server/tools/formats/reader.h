@@ -92,6 +92,8 @@ struct reader {
     uint64_t database;       /* in Redis's file, of the current record */
     uint64_t entries;
     uint64_t skipped[SKIP_COUNT];
+    void *skipped_keys; /* see unsupported.h */
+    size_t skipped_key_count;
     uint64_t warnings[WARNING_COUNT]; /* the first line of each kind, or 0 */
     struct audit audit;               /* of the entries of any format but Redis's */
     const char *cut;                  /* why the text seems to be cut short, or NULL */

@@ -45,6 +45,21 @@ static struct edit edit_of(const struct step *step)
     return (struct edit){.kind = step->command->kind, .key = reader_bytes(step->argv[1])};
 }
 
+/* A command on a skipped key either changes what was skipped, or shows that it is gone. */
+static bool emit(const struct step *step, struct edit edit)
+{
+    struct reader *reader = step->reader;
+    struct slice key = {edit.key.data, edit.key.size};
+    const char *type = unsupported_find(reader, key);
+    if (type && (edit.kind == EDIT_EXPIRE ||
+                 (type == unsupported_expiring_hash && step->command->name[0] == 'H') ||
+                 (type == unsupported_module_value && strchr(step->command->name, '.'))))
+        return unsupported_type(reader, key, type);
+    if (type)
+        unsupported_forget(reader, key);
+    return reader_emit(reader, edit);
+}
+
 static bool parse_time(struct reader *reader, const struct time_unit *unit, struct slice number,
                        int64_t *expires)
 {
@@ -74,6 +89,7 @@ static bool is_met_condition(const struct reader *reader, struct slice word)
 
 static bool run_set(const struct step *step)
 {
+    static const char *const comparisons[] = {"ifeq", "ifne", "ifdeq", "ifdne", NULL};
     struct edit edit = edit_of(step);
     edit.value = reader_bytes(step->argv[2]);
     for (size_t i = 3; i < step->argc; i++) {
@@ -84,11 +100,15 @@ static bool run_set(const struct step *step)
                 return false;
         } else if (untimed && slice_is(step->argv[i], "keepttl")) {
             edit.expires = EDIT_KEEP_EXPIRY;
-        } else if (!is_met_condition(step->reader, step->argv[i])) {
+        } else if (step->reader->is_log && words_among(step->argv[i], comparisons) &&
+                   i + 1 < step->argc) {
+            i++;
+        } else if (!is_met_condition(step->reader, step->argv[i]) &&
+                   !slice_is(step->argv[i], "get")) {
             return refuse_usage(step);
         }
     }
-    return reader_emit(step->reader, edit);
+    return emit(step, edit);
 }
 
 static bool run_timed(const struct step *step)
@@ -101,12 +121,12 @@ static bool run_timed(const struct step *step)
             return refuse_usage(step);
     }
     return parse_time(step->reader, step->command->unit, step->argv[2], &edit.expires) &&
-           reader_emit(step->reader, edit);
+           emit(step, edit);
 }
 
 static bool run_once(const struct step *step)
 {
-    return reader_emit(step->reader, edit_of(step));
+    return emit(step, edit_of(step));
 }
 
 /* One edit for each key or member, with its value if it takes one. */
@@ -118,7 +138,7 @@ static bool run_each(const struct step *step)
         *(of_members ? &edit.member : &edit.key) = reader_bytes(step->argv[i]);
         if (edit.kind == EDIT_PUT || edit.kind == EDIT_HASH_PUT)
             edit.value = reader_bytes(step->argv[++i]);
-        if (!reader_emit(step->reader, edit))
+        if (!emit(step, edit))
             return false;
     }
     return true;
@@ -128,11 +148,28 @@ static bool run_smove(const struct step *step)
 {
     struct edit edit = edit_of(step);
     edit.member = reader_bytes(step->argv[3]);
-    if (!reader_emit(step->reader, edit))
+    if (!emit(step, edit))
         return false;
     edit.kind = EDIT_SET_ADD;
     edit.key = reader_bytes(step->argv[2]);
-    return reader_emit(step->reader, edit);
+    return emit(step, edit);
+}
+
+/* Its options are about the size of a Bloom filter. */
+static bool run_insert(const struct step *step)
+{
+    struct edit edit = edit_of(step);
+    size_t i = 2;
+    while (i < step->argc && !slice_is(step->argv[i], "items"))
+        i++;
+    if (++i >= step->argc)
+        return refuse_usage(step);
+    for (; i < step->argc; i++) {
+        edit.member = reader_bytes(step->argv[i]);
+        if (!emit(step, edit))
+            return false;
+    }
+    return true;
 }
 
 #define SET_USAGE "key value [EX|PX|EXAT|PXAT time]"
@@ -161,6 +198,8 @@ static const struct known_command commands[] = {
     {"BF.RESERVE", run_once, EDIT_RESERVE, 4, 1, .usage = "key error_rate capacity"},
     {"BF.ADD", run_each, EDIT_SET_ADD, 3, 0, .usage = "key member"},
     {"BF.MADD", run_each, EDIT_SET_ADD, 3, 1, .usage = MEMBERS_USAGE},
+    {"BF.INSERT", run_insert, EDIT_SET_ADD, 4, 1, "key [options] ITEMS member ...",
+     .conditional = true},
     {"SETNX", run_each, EDIT_PUT, 3, 0, "key value", .conditional = true},
     {"MSETNX", run_each, EDIT_PUT, 3, 2, PAIRS_USAGE, .conditional = true},
     {"HSETNX", run_each, EDIT_HASH_PUT, 4, 0, "key field value", .conditional = true},
@@ -195,13 +234,16 @@ static const char *other_type(struct slice name)
     static const char *const on_lists[] = {"lpush",   "rpush", "lpushx",    "rpushx", "lpop",
                                            "rpop",    "lmpop", "lset",      "lrem",   "ltrim",
                                            "linsert", "lmove", "rpoplpush", NULL};
+    static const char *const on_fields[] = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", NULL};
     struct slice two = {name.data, name.size > 2 ? 2 : 0};
     int initial = two.size > 0 ? tolower((unsigned char)name.data[0]) : 0;
     if (words_among(name, on_lists))
         return "a list";
-    if (words_hold(name, ".") && !slice_is(two, "bf"))
-        return "a module's value";
-    if (initial == 'z' || slice_is(name, "geoadd"))
+    if (words_among(name, on_fields))
+        return unsupported_expiring_hash;
+    if (words_hold(name, ".") && (!slice_is(two, "bf") || slice_is(name, "bf.loadchunk")))
+        return unsupported_module_value;
+    if (initial == 'z' || slice_is(name, "geoadd") || slice_is(name, "geosearchstore"))
         return "a sorted set";
     if (initial == 'x')
         return "a stream";
@@ -210,13 +252,39 @@ static const char *other_type(struct slice name)
     return slice_is(two, "pf") ? "a HyperLogLog" : NULL;
 }
 
+static bool sets_field_expiry(const struct slice *argv, size_t argc)
+{
+    for (size_t i = 2; slice_is(argv[0], "hsetex") && i < argc && !slice_is(argv[i], "fields");
+         i++) {
+        if (unit_named(argv[i]))
+            return true;
+    }
+    return false;
+}
+
+/* Some commands overwrite or change a key that has been loaded, which must then not stay. */
+static bool skip_command(struct reader *reader, const struct slice *argv, size_t argc,
+                         const char *type)
+{
+    static const char *const overwriting[] = {"zunionstore", "zinterstore",    "zdiffstore",
+                                              "zrangestore", "geosearchstore", "pfadd",
+                                              "pfmerge",     "bf.loadchunk",   NULL};
+    struct slice key = argv[argc > 2 && slice_is(argv[0], "xgroup") ? 2 : argc > 1];
+    bool moves = argc > 2 && (slice_is(argv[0], "lmove") || slice_is(argv[0], "rpoplpush"));
+    bool spoils = (type == unsupported_expiring_hash || words_among(argv[0], overwriting)) &&
+                  !unsupported_find(reader, key);
+    return unsupported_type(reader, key, type) &&
+           (!moves || unsupported_type(reader, argv[2], type)) &&
+           (!spoils || reader_emit(reader, (struct edit){EDIT_DELETE, .key = reader_bytes(key)}));
+}
+
 static bool refuse_command(struct reader *reader, struct slice name)
 {
     char quoted[40];
     return reader_fail(reader, "import does not take the command '%s': %s",
                        slice_escape(name, quoted, sizeof quoted),
-                       reader->is_log ? "have Redis write an RDB with SAVE, or a new append-only "
-                                        "file with BGREWRITEAOF, and import that"
+                       reader->is_log ? "have Redis write an RDB with SAVE, or run BGREWRITEAOF "
+                                        "while it takes no writes, and import that"
                                       : "expected SET, MSET, SADD, HSET, DEL, EXPIRE or the like");
 }
 
@@ -246,6 +314,8 @@ bool resp_command_run(struct resp_session *session, const struct slice *argv, si
             session->in_transaction = slice_is(name, "multi");
             return true;
         }
+        /* A rewritten log has its functions before its first SELECT. */
+        reader->is_log |= reader->entries == 0 && slice_is(name, "function");
         if (flushes_nothing || (reader->is_log && words_among(name, without_data)))
             return true;
         if (words_among(name, across_databases))
@@ -254,7 +324,11 @@ bool resp_command_run(struct resp_session *session, const struct slice *argv, si
     if (!reader_takes_database(reader))
         return unsupported_database(reader, key);
     if (!command && other_type(name))
-        return unsupported_type(reader, key, other_type(name));
+        return skip_command(reader, argv, argc, other_type(name));
+    if (!command && (sets_field_expiry(argv, argc) ||
+                     (words_span(name, "hH") > 0 &&
+                      unsupported_find(reader, key) == unsupported_expiring_hash)))
+        return skip_command(reader, argv, argc, unsupported_expiring_hash);
     if (!command || (command->conditional && !reader->is_log))
         return refuse_command(reader, name);
     struct step step = {reader, command, argv, argc};

@@ -6,7 +6,10 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#define SUFFIX ".aof.manifest"
+#include "protocol/request.h"
+
+#define SUFFIX ".manifest"
+#define LINE_SIZE 2048
 
 static bool is_directory(const char *path)
 {
@@ -14,15 +17,17 @@ static bool is_directory(const char *path)
     return stat(path, &status) == 0 && S_ISDIR(status.st_mode);
 }
 
-static bool has_suffix(const char *name)
+static bool has_suffix(const char *name, const char *suffix)
 {
     size_t size = strlen(name);
-    return size > strlen(SUFFIX) && strcmp(name + size - strlen(SUFFIX), SUFFIX) == 0;
+    return size > strlen(suffix) && strcmp(name + size - strlen(suffix), suffix) == 0;
 }
 
+/* A directory's manifest may have any name before the suffix, but a file that is named so could
+ * also be a list. */
 bool manifest_is_meant(const char *path)
 {
-    return has_suffix(path) || is_directory(path);
+    return has_suffix(path, ".aof" SUFFIX) || is_directory(path);
 }
 
 static bool find(const char *directory, char path[PATH_MAX], struct store_error *error)
@@ -32,7 +37,7 @@ static bool find(const char *directory, char path[PATH_MAX], struct store_error 
         return store_fail(error, "cannot list it: %s", strerror(errno));
     unsigned found = 0;
     for (const struct dirent *entry; (entry = readdir(listing));) {
-        if (has_suffix(entry->d_name) && found++ == 0)
+        if (has_suffix(entry->d_name, SUFFIX) && found++ == 0)
             snprintf(path, PATH_MAX, "%s/%s", directory, entry->d_name);
     }
     closedir(listing);
@@ -40,21 +45,48 @@ static bool find(const char *directory, char path[PATH_MAX], struct store_error 
                                            "an append-only file: name a file in it");
 }
 
-/* A line is "file NAME seq N type T": b for the base, i for what follows it, h for history. */
+/* The word after `name`, or an empty one. */
+static struct slice property(const struct request *words, const char *name)
+{
+    for (size_t i = 0; i + 1 < words->argc; i += 2) {
+        if (slice_is(words->argv[i], name))
+            return words->argv[i + 1];
+    }
+    return slice_of("");
+}
+
+/* A line is "file NAME seq N type T", quoted as a typed command is. The type is b for the base, i
+ * for what follows it, and h for history. */
+static bool add_part(const char *line, struct slice directory, struct buffer *parts)
+{
+    static const struct request_limits limits = {
+        .line = LINE_SIZE, .arguments = LINE_SIZE, .argument = LINE_SIZE};
+    struct request words = {0};
+    struct request_progress progress = {0};
+    bool named = request_parse(&words, &progress, slice_of(line), &limits) == REQUEST_COMPLETE;
+    if (named) {
+        struct slice name = property(&words, "file"), type = property(&words, "type");
+        named = name.size > 0 && type.size > 0 && !memchr(name.data, '/', name.size) &&
+                !memchr(name.data, '\0', name.size);
+        if (named && !slice_is(type, "h")) {
+            buffer_append(parts, directory.data, directory.size);
+            buffer_append(parts, name.data, name.size);
+            buffer_append(parts, "", 1);
+        }
+    }
+    request_release(&words);
+    return named;
+}
+
 static bool list_parts(FILE *file, const char *path, struct buffer *parts,
                        struct store_error *error)
 {
-    int directory_size = (int)(basename(path) - path);
-    char line[1024], name[256], type;
-    for (unsigned number = 1; fgets(line, sizeof line, file); number++) {
-        if (line[0] == '#')
-            continue;
-        if (sscanf(line, "file %255s seq %*s type %c", name, &type) != 2 || strchr(name, '/'))
+    struct slice directory = {path, (size_t)(basename(path) - path)};
+    char line[LINE_SIZE];
+    for (unsigned number = 1; fgets(line, sizeof line - 1, file); number++) {
+        memcpy(strchrnul(line, '\n'), "\n", sizeof "\n");
+        if (line[0] != '#' && !add_part(line, directory, parts))
             return store_fail(error, "line %u of the manifest does not name a part", number);
-        if (type == 'h')
-            continue;
-        buffer_printf(parts, "%.*s%s", directory_size, path, name);
-        buffer_append(parts, "", 1);
     }
     if (ferror(file) || parts->failed)
         return store_fail(error, "cannot read the manifest: %s", strerror(errno));

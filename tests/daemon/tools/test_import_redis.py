@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from harness import Error, wait_for
+from harness import Error, encode, wait_for
 from offline import everything, fails, succeeds, tool, upload
 from programs import output_of
 from redis_server import redis_server
@@ -223,3 +223,51 @@ def test_a_command_that_import_cannot_replay_is_never_skipped(data, tmp_path):
         run_all(redis, [("SET", "n", 1), ("INCR", "n")])
     done = tool("import", data, "--skip-unsupported", tmp_path / "redis" / "appendonlydir")
     assert done.returncode == 1 and b"'INCR'" in done.stderr and b"BGREWRITEAOF" in done.stderr
+
+
+def test_a_skipped_key_stays_skipped_and_is_named(load, tmp_path):
+    module = b"\x81" + bytes(8) + b"\0"
+    base = (b"REDIS0012\xfa\x08aof-base\x011\xfe\0" + b"\x07\5bloom" + module
+            + b"\x18\4hash" + bytes(8) + b"\1\5\1f\1v" + b"\0\3hll\4HYLL" + b"\xff" + bytes(8))
+    log = ("#TS:1\nSELECT 0\nBF.ADD bloom a\nHSET hash g v\nHINCRBY hash n 1\nPFADD hll a\n"
+           "SET text 1\nZUNIONSTORE text 1 z\nHSET late f v\nHPEXPIREAT late 9 FIELDS 1 f\n"
+           "HSET late g v\nBF.LOADCHUNK chunks 1 x\nBF.MADD chunks a\nRPUSH emptied a\n"
+           "LPOP emptied\nSADD emptied a\nHSETEX anew PXAT 9 FIELDS 1 f v\nDEL anew\n"
+           "HSET anew f v\nSELECT 2\nSET far 1\n")
+    dump = base + log.encode()
+    assert load("--skip-unsupported", "-", input=dump) == {
+        b"emptied": ({b"a"}, -1), b"anew": ({b"f": b"v"}, -1)}
+    lines = succeeds("import", tmp_path / "named", "--skip-unsupported", "-",
+                     input=dump).decode().splitlines()[2:]
+    assert [line.split("'")[1] for line in lines] == "bloom chunks hash hll late text far".split()
+    assert lines[-2:] == ["skipped 'text': a sorted set", "skipped 'far' in database 2"]
+
+
+def test_a_log_with_functions_and_an_odd_name_loads_after_the_advised_rewrite(load, tmp_path):
+    with redis_server(tmp_path / "redis", "--appendonly", "yes", "--aof-use-rdb-preamble", "no",
+                      "--appendfilename", "my l\u00f6g") as redis:
+        run_all(redis, [("INCR", "n"), ("FUNCTION", "LOAD", "#!lua name=f\n"
+                                        "redis.register_function('f', function() end)")])
+        log = tmp_path / "redis" / "appendonlydir"
+        assert "BGREWRITEAOF" in fails("import", tmp_path / "refused", log)
+        redis("BGREWRITEAOF")
+        wait_for(lambda: b"aof_rewrite_in_progress:0" in redis("INFO", "persistence"))
+        assert load(log) == {b"n": (b"1", -1)}
+
+
+def test_conditions_that_held_are_taken_from_a_log(load):
+    log = b"SELECT 0\nSET a 2 IFEQ 1 GET\nBF.INSERT s CAPACITY 9 ITEMS items x\n"
+    assert load("--format", "resp", "-", input=log) == {
+        b"a": (b"2", -1), b"s": ({b"items", b"x"}, -1)}
+
+
+@pytest.mark.parametrize("rdb", [
+    b"REDIS0003\x09\1h" + string(b"\1\1f\1\2v..\xff") + b"\xff",
+    b"REDIS0012\x18\1h" + bytes(8) + b"\1\0\1f\1v\xff" + bytes(8),
+    b"REDIS0012\x19\1h" + bytes(8) + string(struct.pack("<IH", 15, 3) + b"\x81f\2\x81v\2\0\1\xff")
+    + b"\xff" + bytes(8),
+    b"VALKEY080\x16\1h\1\1f\1v" + b"\xff" * 9 + bytes(8),
+], ids=["zipmap", "table", "listpack", "valkey"])
+def test_old_hashes_and_those_whose_fields_no_longer_expire_are_read(data, rdb):
+    succeeds("import", data, "--format", "rdb", "-", input=rdb)
+    assert succeeds("export", data) == encode("DEL", "h") + encode("HSET", "h", "f", "v")
