@@ -5,7 +5,7 @@ CFLAGS ?= -O2 -g
 PYTHON ?= /usr/bin/python3
 JOBS ?= $(shell nproc)
 LIBRARIES := lmdb libevent_core libevent_extra libevent_pthreads libsodium libxxhash \
-	libssl libcrypto libarchive zlib jansson liblzf hiredis libidn2 libpsl ldns libsystemd
+	libssl libcrypto libarchive zlib libzstd jansson liblzf hiredis libidn2 libpsl ldns libsystemd
 
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes \
 	-Wmissing-prototypes -Wold-style-definition -Wformat=2 -Wundef -Wvla $(if $(WERROR),-Werror)

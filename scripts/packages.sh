@@ -8,7 +8,7 @@ packages_of() {
     build)
         echo gcc libc6-dev pkg-config liblmdb-dev libevent-dev libxxhash-dev libsodium-dev
         echo libssl-dev libarchive-dev zlib1g-dev libjansson-dev liblzf-dev libhiredis-dev
-        echo libidn2-dev libpsl-dev libldns-dev libsystemd-dev
+        echo libzstd-dev libidn2-dev libpsl-dev libldns-dev libsystemd-dev
         ;;
     test)
         echo libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis lmdb-utils
@@ -40,7 +40,7 @@ present() {
     zlib1g-dev) pkg-config --exists zlib ;;
     libhiredis-dev) pkg-config --exists hiredis ;;
     libldns-dev) pkg-config --exists ldns ;;
-    libidn2-dev | libpsl-dev | libsystemd-dev) pkg-config --exists "${1%-dev}" ;;
+    libzstd-dev | libidn2-dev | libpsl-dev | libsystemd-dev) pkg-config --exists "${1%-dev}" ;;
     libevent-dev | libxxhash-dev | libsodium-dev | libssl-dev | libarchive-dev | liblzf-dev)
         pkg-config --exists "${1%-dev}"
         ;;

@@ -4,10 +4,12 @@
 #include <archive_entry.h>
 #include <errno.h>
 #include <limits.h>
+#include <locale.h>
 #include <stdlib.h>
 
 #include "server/tools/input/foreign.h"
 #include "server/tools/input/gzip.h"
+#include "server/tools/input/zstd.h"
 
 enum {
     ZIP_END_SIGNATURE = 0x504B0506,
@@ -25,22 +27,26 @@ enum container {
 struct packing {
     const char *name;
     struct signature signature;
-    int (*enable)(struct archive *archive); /* NULL for gzip */
+    int (*enable)(struct archive *archive);
     enum container container;
+    bool (*push)(struct layer **top, struct store_error *error); /* in place of libarchive */
 };
 
 /* libarchive is not left to guess, since some of what it knows looks like text. */
 static const struct packing packings[] = {
-    {"gzip", SIGNATURE(0, "\x1F\x8B"), NULL, CONTAINER_NONE},
-    {"xz", SIGNATURE(0, "\xFD\x37zXZ"), archive_read_support_filter_xz, CONTAINER_NONE},
-    {"bzip2", SIGNATURE(4, "1AY&SY"), archive_read_support_filter_bzip2, CONTAINER_NONE},
-    {"bzip2", SIGNATURE(4, "\x17rE8P\x90"), archive_read_support_filter_bzip2, CONTAINER_NONE},
-    {"zstd", SIGNATURE(0, "\x28\xB5\x2F\xFD"), archive_read_support_filter_zstd, CONTAINER_NONE},
-    {"zstd", SIGNATURE(0, "\x50\x2A\x4D\x18"), archive_read_support_filter_zstd, CONTAINER_NONE},
-    {"lz4", SIGNATURE(0, "\x04\x22\x4D\x18"), archive_read_support_filter_lz4, CONTAINER_NONE},
-    {"zip", SIGNATURE(0, "PK\3\4"), archive_read_support_format_zip_streamable, CONTAINER_ZIP},
-    {"tar", SIGNATURE(257, "ustar\0"), archive_read_support_format_tar, CONTAINER_TAR},
-    {"tar", SIGNATURE(257, "ustar  \0"), archive_read_support_format_tar, CONTAINER_TAR},
+    {"gzip", SIGNATURE(0, "\x1F\x8B"), NULL, CONTAINER_NONE, gzip_push},
+    {"xz", SIGNATURE(0, "\xFD\x37zXZ"), archive_read_support_filter_xz, CONTAINER_NONE, NULL},
+    {"bzip2", SIGNATURE(4, "1AY&SY"), archive_read_support_filter_bzip2, CONTAINER_NONE, NULL},
+    {"bzip2", SIGNATURE(4, "\x17rE8P\x90"), archive_read_support_filter_bzip2, CONTAINER_NONE,
+     NULL},
+    {"zstd", SIGNATURE(0, "\x28\xB5\x2F\xFD"), NULL, CONTAINER_NONE, zstd_push},
+    {"zstd", SIGNATURE(0, "\x50\x2A\x4D\x18"), NULL, CONTAINER_NONE, zstd_push},
+    {"lz4", SIGNATURE(0, "\x04\x22\x4D\x18"), archive_read_support_filter_lz4, CONTAINER_NONE,
+     NULL},
+    {"zip", SIGNATURE(0, "PK\3\4"), archive_read_support_format_zip_streamable, CONTAINER_ZIP,
+     NULL},
+    {"tar", SIGNATURE(257, "ustar\0"), archive_read_support_format_tar, CONTAINER_TAR, NULL},
+    {"tar", SIGNATURE(257, "ustar  \0"), archive_read_support_format_tar, CONTAINER_TAR, NULL},
 };
 
 struct unpacker {
@@ -54,11 +60,11 @@ struct unpacker {
     struct store_error below_error;
     char packed[LAYER_CHUNK_SIZE];
 
-    /* libarchive takes an archive that is cut between two files for a whole one, so the mark that
-     * ends it is looked for here. */
+    /* libarchive takes an archive that is cut between two files for a whole one, and stops silently
+     * at a stream whose header is bad. So the end of the data is examined here. */
     uint32_t last_four;
     bool saw_zip_end;
-    uint64_t since_zip_end, final_zeros;
+    uint64_t supplied, since_zip_end, final_zeros;
 };
 
 const struct packing *packing_of(struct slice head)
@@ -77,6 +83,7 @@ const char *packing_name(const struct packing *packing)
 
 static void look_for_end(struct unpacker *unpacker, size_t size)
 {
+    unpacker->supplied += size;
     for (size_t i = 0; i < size; i++) {
         unsigned char byte = (unsigned char)unpacker->packed[i];
         unpacker->last_four = unpacker->last_four << CHAR_BIT | byte;
@@ -99,7 +106,7 @@ static la_ssize_t supply(struct archive *archive, void *context, const void **da
     unpacker->below_failed = size < 0;
     if (size < 0)
         archive_set_error(archive, EIO, "cannot read");
-    else if (unpacker->packing->container != CONTAINER_NONE)
+    else
         look_for_end(unpacker, (size_t)size);
     *data = unpacker->packed;
     return size;
@@ -123,18 +130,29 @@ static bool is_clutter(const char *path)
     return strncmp(name, "._", 2) == 0 || strcmp(name, ".DS_Store") == 0;
 }
 
+/* libarchive converts names to the thread's character set, and gives none if it cannot. */
+static int read_header(struct archive *archive, struct archive_entry **entry, const char **path)
+{
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
+    int result = archive_read_next_header(archive, entry);
+    *path = result == ARCHIVE_OK || result == ARCHIVE_WARN ? archive_entry_pathname(*entry) : NULL;
+    uselocale(before);
+    if (utf8)
+        freelocale(utf8);
+    return result;
+}
+
 /* Moves to the next file that holds data, and gives its path, or NULL at the end. */
 static bool next_file(struct unpacker *unpacker, const char **path, struct store_error *error)
 {
     for (;;) {
         struct archive_entry *entry;
-        int result = archive_read_next_header(unpacker->archive, &entry);
-        *path = NULL;
+        int result = read_header(unpacker->archive, &entry, path);
         if (result == ARCHIVE_EOF)
             return true;
         if (result != ARCHIVE_OK && result != ARCHIVE_WARN)
             return fail(unpacker, error);
-        *path = archive_entry_pathname(entry) ? archive_entry_pathname(entry) : "";
+        *path = *path ? *path : "";
         const char *foreign = foreign_archive(*path);
         if (foreign)
             return store_fail(error, "%s", foreign);
@@ -159,12 +177,14 @@ static bool check_end(struct unpacker *unpacker, struct store_error *error)
                           slice_escape(slice_of(unpacker->name), first, sizeof first),
                           slice_escape(slice_of(path), second, sizeof second));
     }
+    uint64_t used = (uint64_t)archive_filter_bytes(unpacker->archive, -1);
     const void *unused;
     while (supply(unpacker->archive, unpacker, &unused) > 0)
         continue;
     bool whole = container == CONTAINER_ZIP
                      ? unpacker->saw_zip_end && unpacker->since_zip_end >= ZIP_END_SIZE
-                     : container == CONTAINER_NONE || unpacker->final_zeros >= TAR_END_SIZE;
+                     : unpacker->final_zeros >=
+                           (container == CONTAINER_TAR ? TAR_END_SIZE : unpacker->supplied - used);
     return (whole && !unpacker->below_failed) || fail(unpacker, error);
 }
 
@@ -205,6 +225,9 @@ static bool start(struct unpacker *unpacker, struct store_error *error)
     const char *path;
     if (!next_file(unpacker, &path, error))
         return false;
+    if (!path && contained)
+        return store_fail(error, "the %s archive holds no file, or is cut short",
+                          unpacker->packing->name);
     if (!path) {
         unpacker->ended = true;
         return check_end(unpacker, error);
@@ -217,7 +240,7 @@ static bool start(struct unpacker *unpacker, struct store_error *error)
 bool packing_push(const struct packing *packing, struct layer **top, struct store_error *error)
 {
     if (!packing->enable)
-        return gzip_push(top, error);
+        return packing->push(top, error);
     struct unpacker *unpacker = calloc(1, sizeof *unpacker);
     if (!unpacker)
         return store_fail(error, "out of memory");

@@ -85,3 +85,30 @@ def test_the_name_inside_the_packing_counts(data, name, content):
 ])
 def test_an_archive_that_is_not_one_list_is_named(data, files, message):
     assert message in fails("import", data, "-", input=zipped(files))
+
+
+@pytest.mark.parametrize("packing", ["gzip", "xz", "bzip2", "zstd", "lz4"])
+def test_a_second_stream_is_read_or_its_bad_header_fails(data, packing):
+    first, second = PACKERS[packing](b"a\n"), PACKERS[packing](b"b\n")
+    for bad in (second[:1], second[:3], second[:6], second[:9], b"?" + second[1:]):
+        assert packing in fails("import", data, "-", input=first + bad)
+    assert set(loads(data, first + second + bytes(512))[0]) == {"a", "b"}
+
+
+def test_zstd_with_a_long_window_is_read(data):
+    packed = subprocess.run(["zstd", "-1", "--long=28", "--single-thread"], input=b"a\n",
+                            capture_output=True, check=True).stdout
+    assert loads(data, packed)[0] == {"a": "1"}
+
+
+def test_names_in_an_archive_need_not_be_ascii(data):
+    assert loads(data, zipped({"gr\u00fcn.csv": "a,1\n"}))[0] == {"a": "1"}
+    assert r"'\xc3\xa4' and 'b'" in fails("import", data, "-",
+                                          input=zipped({"\u00e4": "1\n", "b": "2\n"})).lower()
+
+
+def test_an_archive_of_no_file_says_so(data):
+    folder = tarfile.TarInfo("lists")
+    folder.type = tarfile.DIRTYPE
+    for archive in (folder.tobuf() + bytes(1024), zipped({"lists/": ""})):
+        assert "holds no file" in fails("import", data, "-", input=archive)
