@@ -16,7 +16,7 @@ packages_of() {
         echo prometheus prometheus-redis-exporter git man-db dpkg-dev openssl zstd lz4
         echo python3-dnspython unbound
         ;;
-    test-all) echo lintian btrfs-progs xfsprogs e2fsprogs ;;
+    test-all) echo lintian btrfs-progs xfsprogs e2fsprogs valgrind ;;
     cross) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo libcmocka-dev librocksdb-dev clang-format clang-tidy shellcheck flake8 mypy ;;

@@ -1,6 +1,4 @@
 /* Parts of values: STRLEN, GETRANGE, SETRANGE and APPEND. An absent key reads as empty. */
-#include <stdlib.h>
-
 #include "server/commands/access.h"
 #include "server/commands/family.h"
 
@@ -55,15 +53,15 @@ static void overwrite(struct call *call, const struct store_record *old, uint64_
     if (!call_value_fits(call, end))
         return;
     size_t size = end > old->value.size ? (size_t)end : old->value.size;
-    char *value = calloc(size + 1, 1);
-    if (value) {
-        memcpy(value, old->value.data, old->value.size);
-        memcpy(value + offset, patch.data, patch.size);
-        access_put_if_room(call, 1, (struct store_bytes){value, size}, old->expires);
-        free(value);
-    } else {
-        store_txn_fail(call->txn, STORE_ENOMEM);
+    struct buffer value = call_scratch(call);
+    if (buffer_reserve(&value, size + 1)) {
+        memcpy(value.data, old->value.data, old->value.size);
+        if (offset > old->value.size)
+            memset(value.data + old->value.size, 0, (size_t)offset - old->value.size);
+        memcpy(value.data + offset, patch.data, patch.size);
+        access_put_if_room(call, 1, (struct store_bytes){value.data, size}, old->expires);
     }
+    call_scratch_release(call, &value);
     reply_integer(call->reply, (int64_t)size);
 }
 

@@ -155,3 +155,9 @@ def test_what_is_read_ahead_for_a_request_counts_against_the_clients_memory(star
         peak = max(peak, anonymous_bytes(daemon))
     assert [client.read() for client in clients] == [0, 0]
     assert max(peak, anonymous_bytes(daemon)) - before < 24 << 20
+
+
+def test_a_value_that_a_short_request_builds_counts_against_the_clients_memory(start):
+    with start(max_client_memory="4mb").connect() as client:
+        assert "max_client_memory" in client("SETRANGE", "key", 8 << 20, "x")
+        assert client.pipeline([("SETRANGE", "key", 2, "x"), ("GET", "key")]) == [3, b"\0\0x"]
