@@ -16,6 +16,7 @@ NEEDS: dict[str, dict[str, tuple[int, ...]]] = {
     "buffer": {"broomd": (1,)},
     "server": {"broomd": (1,), "released": (1,)},
     "kvrocks": {"broomd": (2,)},
+    "users": {"broomd": (1,)},
     "cold": {"broomd": (4,)},
     "latency": {"broomd": (4,)},
     "sets": {"broomd": (4,), "set": (4,)},

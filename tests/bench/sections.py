@@ -14,6 +14,7 @@ import size_sections
 import size_tables
 import space_sections
 import transfer_sections
+import user_sections
 import write_sections
 import write_tables
 from cells import Table, markdown
@@ -46,6 +47,7 @@ SECTIONS = {
     "kvrocks": Section(kvrocks_section.KEYS, kvrocks_section.measure, kvrocks_section.tables,
                        by_default=bool(shutil.which("kvrocks"))),
     "dns": Section(dns_section.NAMES, dns_section.measure, each(dns_section.table)),
+    "users": Section(1e6, user_sections.users, each(user_sections.users_table)),
     "miss": Section(4e6, local_sections.miss, each(read_tables.miss_table)),
     "cold": Section(4e6, read_sections.cold, each(read_tables.cold_table)),
     "latency": Section(4e6, read_sections.latency, each(read_tables.latency_table)),

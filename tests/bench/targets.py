@@ -8,6 +8,7 @@ from cells import Table, number, ratio
 from read_tables import SERVER_LOADS
 from rig import Rows
 from servers import BUFFER_SIZE
+from user_sections import cost
 
 
 class Target(NamedTuple):
@@ -63,6 +64,11 @@ def dns_targets(rows: Rows) -> Iterator[Target]:
                      most=most)
     yield Target("DNS queries unanswered during a refresh", rows["broomd"]["unanswered"], "",
                  most=0)
+
+
+def users_targets(rows: Rows) -> Iterator[Target]:
+    yield Target("Pipelined miss: server CPU with a user's rules against none",
+                 cost(rows, "reader"), most=1.03)
 
 
 def against(rows: Rows, ours: str, theirs: str, figure: str = "merged_per_second") -> float:
@@ -194,6 +200,7 @@ TARGETS: dict[str, Callable[[Rows], Iterator[Target]]] = {
     "buffer": buffer_targets,
     "server": server_targets,
     "dns": dns_targets,
+    "users": users_targets,
     "cold": cold_targets,
     "latency": latency_targets,
     "sets": sets_targets,

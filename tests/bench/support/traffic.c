@@ -59,8 +59,8 @@ void traffic_start(struct traffic *traffic)
         snprintf(traffic->expiry, sizeof traffic->expiry, "%s\r\n$%d\r\n%" PRIu64 "\r\n",
                  traffic->ttl > 0 ? "$2\r\nPX" : "$4\r\nPXAT", snprintf(NULL, 0, "%" PRIu64, time),
                  time);
-    if (traffic->type == TRAFFIC_EVENTS && traffic->writes < 1)
-        errx(2, "--type events needs --writes 1");
+    if (traffic->type == TRAFFIC_EVENTS && traffic->hits > 0)
+        errx(2, "--type events takes no --hits");
     if (traffic->hits + traffic->writes > 1)
         errx(2, "--hits and --writes add up to more than 1");
     if (traffic->pattern == TRAFFIC_REPLAY)
@@ -101,6 +101,14 @@ static uint64_t absent_serial(struct traffic *traffic)
     }
 }
 
+static char *event_key(char *out, uint64_t serial)
+{
+    char *uuid = wire_text(out, "$42\r\nevent:");
+    key_digits(serial, uuid, 36);
+    uuid[8] = uuid[13] = uuid[18] = uuid[23] = '-';
+    return wire_text(uuid + 36, "\r\n");
+}
+
 static char *request_read(struct traffic *traffic, char *out, uint64_t serial, bool present)
 {
     if (traffic->type == TRAFFIC_SET) {
@@ -110,15 +118,9 @@ static char *request_read(struct traffic *traffic, char *out, uint64_t serial, b
     traffic->expected[present ? WIRE_BULK : WIRE_NULL]++;
     if (traffic->type == TRAFFIC_STRINGS)
         return wire_get(out, serial);
+    if (traffic->type == TRAFFIC_EVENTS)
+        return event_key(wire_text(out, "*2\r\n$3\r\nGET\r\n"), serial);
     return wire_text(wire_key(wire_text(out, "*3\r\n$4\r\nHGET\r\n"), serial), "$1\r\nb\r\n");
-}
-
-static char *event_key(char *out, uint64_t serial)
-{
-    char *uuid = wire_text(out, "$42\r\nevent:");
-    key_digits(serial, uuid, 36);
-    uuid[8] = uuid[13] = uuid[18] = uuid[23] = '-';
-    return wire_text(uuid + 36, "\r\n");
 }
 
 static char *request_write(struct traffic *traffic, char *out, uint64_t serial)

@@ -21,7 +21,7 @@ enum traffic_type {
     TRAFFIC_STRINGS, /* GET and SET NX */
     TRAFFIC_SET,     /* SISMEMBER and SADD: the keys are members of the set named "set" */
     TRAFFIC_HASHES,  /* HGET and HSET: each key is a hash of three fields */
-    TRAFFIC_EVENTS,  /* only SET NX, of "event:" and a UUID, with the value 1 */
+    TRAFFIC_EVENTS,  /* misses, and SET NX with the value 1, of "event:" and a UUID */
     TRAFFIC_TYPE_COUNT,
 };
 
