@@ -78,6 +78,14 @@ def test_commands_that_create_a_key_ask_the_filter_first(crowded):
         assert stats["filter_negatives"] > 50, template
 
 
+def test_a_plain_set_reads_and_adapts_but_counts_as_no_lookup(crowded):
+    for template in ["SET K v", "SETEX K 999 v", "PSETEX K 999000 v", "MSET K v"]:
+        stats = counted(crowded.wait_merged(),
+                        (about(template, f"{template}:{i}") for i in range(300)))
+        assert stats["lookups"] == stats["false_positives"] == 0, template
+        assert 0 < stats["dictionary_reads"] < 200 and stats["adaptations"] > 0, template
+
+
 def test_the_lists_above_hold_every_command_that_takes_a_key(client):
     keyed = {entry[0].decode().upper() for entry in client("COMMAND") if entry[3]}
     covered = {template.split()[0]
