@@ -65,6 +65,12 @@ static struct users *parse(const struct buffer *text, const struct settings *set
 {
     struct users *users = users_parse((struct slice){text->data, text->size}, settings->acl_file,
                                       settings->password, error);
+    /* A file that was emptied by accident would leave only the default user, open to all. */
+    if (users && settings->acl_file[0] && users->count == 1 && !users->has_default) {
+        store_fail(error, "acl_file %s defines no user", settings->acl_file);
+        users_release(users);
+        return NULL;
+    }
     const struct user *open = users ? find_open_user(users) : NULL;
     if (!open || !settings_admit_other_machines(settings) || settings->allow_unauthenticated)
         return users;

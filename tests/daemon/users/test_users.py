@@ -88,6 +88,8 @@ def test_a_bad_reload_keeps_the_old_users(serve, acl, login):
     assert before[0] == f"user admin on #{sha256('pw')} ~* &* +@all".encode()
     acl.write_text("user other on >pw\nuser admin on nonsense\n")
     assert f"{acl}:2: " in admin("ACL", "LOAD") and f"{acl}:2: " in daemon.reload()
+    acl.write_text("# Cut short.\n")
+    assert "defines no user" in admin("ACL", "LOAD")
     acl.unlink()
     assert "cannot open" in admin("ACL", "LOAD")
     assert login(daemon, "admin")("ACL", "LIST") == before
