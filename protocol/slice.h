@@ -29,6 +29,12 @@ static inline bool slice_equals(struct slice a, struct slice b)
     return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
 }
 
+static inline bool slice_starts_with(struct slice slice, struct slice prefix)
+{
+    return slice.size >= prefix.size &&
+           slice_equals((struct slice){slice.data, prefix.size}, prefix);
+}
+
 /* Whether `slice` is `word` in any ASCII letter case. */
 bool slice_is(struct slice slice, const char *word);
 

@@ -42,25 +42,22 @@ bool user_may_run(const struct user *user, const struct command *command,
 
 static bool pattern_matches(const struct pattern *pattern, struct slice name)
 {
-    if (!pattern->is_prefix)
-        return glob_matches(pattern->glob, name);
-    size_t size = pattern->glob.size - 1;
-    if (name.size < size)
-        return false;
-    /* Prefixes are short, and this is on the path of every request, so memcmp() costs more. */
-    size_t same = 0;
-    while (same < size && name.data[same] == pattern->glob.data[same])
-        same++;
-    return same == size;
+    return pattern->is_prefix ? slice_starts_with(name, pattern_prefix(pattern))
+                              : glob_matches(pattern->glob, name);
 }
 
-bool user_may_use_key(const struct user *user, struct slice key, unsigned access)
+const struct pattern *user_key_pattern(const struct user *user, struct slice key, unsigned access)
 {
     unsigned needed = access & (KEY_READ | KEY_WRITE);
     USER_EACH(pattern, pattern, user->keys)
     if ((pattern->access & needed) == needed && pattern_matches(pattern, key))
-        return true;
-    return user->all_keys;
+        return pattern;
+    return NULL;
+}
+
+bool user_may_use_key(const struct user *user, struct slice key, unsigned access)
+{
+    return user->all_keys || user_key_pattern(user, key, access);
 }
 
 bool user_may_use_channel(const struct user *user, struct slice channel)

@@ -29,6 +29,12 @@ struct pattern {
     unsigned access; /* for keys: KEY_READ, KEY_WRITE or both */
 };
 
+/* Only if `is_prefix`. */
+static inline struct slice pattern_prefix(const struct pattern *pattern)
+{
+    return (struct slice){pattern->glob.data, pattern->glob.size - 1};
+}
+
 /* Each buffer is an array of the type that its comment names. The slices point into the text from
  * which the user was parsed. */
 struct user {
@@ -60,6 +66,9 @@ bool user_may_run(const struct user *user, const struct command *command,
 /* `access` is an enum key_access without KEY_READ_BY_OPTION. As in Redis, one pattern must grant
  * all of it. */
 bool user_may_use_key(const struct user *user, struct slice key, unsigned access);
+
+/* The first pattern that grants it, or NULL. A user with `all_keys` has no patterns. */
+const struct pattern *user_key_pattern(const struct user *user, struct slice key, unsigned access);
 
 bool user_may_use_channel(const struct user *user, struct slice channel);
 

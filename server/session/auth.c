@@ -138,6 +138,26 @@ static bool refuse(const struct call *call, enum refusal_reason reason, struct s
     return false;
 }
 
+/* For a command that the user may run. Returns true if the request needs no further check, and
+ * notes, if it can, what auth_permits() needs to allow others like it. */
+static bool remember(struct login *login, const struct call *call)
+{
+    const struct command *command = call->command;
+    unsigned access = command->keys.first_access;
+    if (command->subcommands || command->channels.first > 0)
+        return false;
+    if (!login->user->all_keys) {
+        bool one_key = command->keys.last == 1 && !(access & KEY_READ_BY_OPTION);
+        const struct pattern *pattern =
+            one_key ? user_key_pattern(login->user, call->argv[1], access) : NULL;
+        if (!pattern || !pattern->is_prefix)
+            return pattern != NULL;
+        login->prefix = pattern_prefix(pattern);
+    }
+    login->allowed = command;
+    return true;
+}
+
 bool auth_check(const struct call *call, bool in_exec)
 {
     struct login *login = &session_of(call)->login;
@@ -153,9 +173,8 @@ bool auth_check(const struct call *call, bool in_exec)
                        subcommand ? subcommand->name : "");
         return refuse(call, REFUSED_COMMAND, slice_of(name), in_exec);
     }
-    if (!command->subcommands && command->channels.first == 0 &&
-        !(command->keys.first_access & KEY_READ_BY_OPTION))
-        login->allowed = command;
+    if (remember(login, call))
+        return true;
 
     size_t index = forbidden_key(login->user, call);
     if (index > 0)

@@ -21,15 +21,10 @@ bool auth_check(const struct call *call, bool in_exec);
 /* auth_check(), with the common cases inline. */
 static inline bool auth_permits(const struct login *login, const struct call *call, bool in_exec)
 {
-    const struct command *command = call->command;
-    if (login->unrestricted)
-        return true;
-    if (command == login->allowed &&
-        (login->user->all_keys ||
-         (command->keys.last == 1 &&
-          user_may_use_key(login->user, call->argv[1], command->keys.first_access))))
-        return true;
-    return auth_check(call, in_exec);
+    return login->unrestricted ||
+           (call->command == login->allowed &&
+            (login->user->all_keys || slice_starts_with(call->argv[1], login->prefix))) ||
+           auth_check(call, in_exec);
 }
 
 #endif

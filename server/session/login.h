@@ -10,8 +10,10 @@ struct login {
     bool authenticated;
     bool unrestricted; /* it may make any request, so nothing needs checking */
 
-    /* The last command that was allowed, if only its `keys` need checking when it comes again. */
+    /* The last command that was allowed, so that a pipeline's next request is checked cheaply. It
+     * is allowed again if the user has all keys, or if its only key begins with `prefix`. */
     const struct command *allowed;
+    struct slice prefix;
 };
 
 void login_init(struct login *login, struct acl *acl);

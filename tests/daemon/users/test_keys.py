@@ -140,6 +140,13 @@ def test_a_writer_cannot_guess_a_value_by_comparing(daemon, login):
     assert writer("DELEX", "guarded:k") == 1
 
 
+def test_an_allowed_request_lets_no_other_through_after_it(daemon, login):
+    replies = login(daemon, "reader").pipeline(line.split() for line in [
+        "GET guarded:k", "GET guarded", "GET other", "INCR open:k", "INCR guarded:k", "MGET open:k",
+        "MGET open:k other", "GET guarded:k", "AUTH writer pw", "GET guarded:k"])
+    assert [i for i, reply in enumerate(replies) if is_error(reply, "NOPERM")] == [1, 2, 4, 6, 9]
+
+
 def test_a_queued_command_is_checked_again_at_exec(daemon, admin, login, acl):
     user = login(daemon, "writer")
     queued = user.pipeline([["MULTI"], ["SET", "guarded:k", 1], ["SET", "open:k", 1]])
