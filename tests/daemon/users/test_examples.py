@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from harness import ROOT, wait_for
+from harness import ROOT, run, wait_for
 from nodes import address, is_error
 from sentinels import Sentinel
 
@@ -33,6 +33,26 @@ def test_as_shipped_the_examples_admit_nobody(serve, connect):
     for user in re.findall(r"^user (\w+)", EXAMPLES, re.M):
         assert is_error(client("AUTH", user, ""), "WRONGPASS")
     assert is_error(client("PING"), "NOAUTH")
+
+
+def test_the_loader_replaces_a_list_and_the_reader_looks_it_up(serve, login, tmp_path):
+    daemon = serve(WITH_PASSWORDS)
+    (tmp_path / "ads").write_text("ads.example\n")
+
+    def load(key):
+        return run("import", "--server", address(daemon), "--user", "loader", "--password", "pw",
+                   "--format", "list", "--into", key, "--replace", tmp_path / "ads", text=True)
+
+    assert [load("list:ads").returncode for _ in range(2)] == [0, 0]
+    assert "NOPERM" in load("other").stderr
+    assert_refused(login(daemon, "loader"), "REPLICAOF NO ONE", "CLIENT KILL TYPE normal")
+
+    reader = login(daemon, "reader")
+    assert reader("SELECT", 0) == reader("CLIENT", "SETNAME", "rspamd") == "OK"
+    assert reader("MATCH.DOMAIN", "list:ads", "x.ads.example") == b"ads.example"
+    assert reader("MATCH.ALL", "DOMAIN", "ads.example", 1, "list:ads")[0][0] == b"list:ads"
+    assert_refused(reader, "SADD list:ads x", "DEL list:ads", "REPLICAOF NO ONE",
+                   "CLIENT KILL TYPE normal")
 
 
 @pytest.fixture
