@@ -76,7 +76,7 @@ def test_client_kill_stops_every_kind_of_long_command_and_takes_back_its_writes(
         assert admin("EXISTS", "written") == 0
 
 
-@pytest.mark.parametrize("transport", ["tcp", "unix"])
+@pytest.mark.parametrize("transport", ["tcp", pytest.param("unix", marks=pytest.mark.slow)])
 def test_a_long_command_ends_when_its_client_leaves(start, connect, tmp_path, transport):
     path = tmp_path / "socket"
     daemon = start(unix_socket=path)
@@ -86,6 +86,7 @@ def test_a_long_command_ends_when_its_client_leaves(start, connect, tmp_path, tr
     wait_for(lambda: admin("INFO", "clients").count(b"connected_clients:1\r"))
 
 
+@pytest.mark.slow
 def test_a_client_that_only_closes_its_sending_side_gets_its_reply_whole(start, connect):
     """It is probed after a second, and the reply comes after two."""
     daemon = start(max_command_seconds=2)

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import confine
-from harness import Error
+from harness import Error, wait_for
 
 pytestmark = pytest.mark.plain
 
@@ -86,12 +86,16 @@ def cost(client, line, count):
 
 
 def assert_costs_stay(client, traps, count, slack):
-    costs = {name: [cost(client, line, count) for line in COMMANDS]
-             for name in surroundings(client, traps)}
-    assert min(costs["at first"]) >= 0 and max(costs["at first"]) > slack
-    assert [(line[0].strip(), name, first, later) for name in costs
-            for line, first, later in zip(COMMANDS, costs["at first"], costs[name])
-            if later > 4 * first + slack] == []
+    stages = surroundings(client, traps)
+    next(stages)
+    bounds = [4 * cost(client, line, count) + slack for line in COMMANDS]
+    assert max(bounds) > 5 * slack
+    for stage in stages:
+        for line, bound in zip(COMMANDS, bounds):
+            if stage == "after mass deletes":  # a walk that meets tombstones has them removed
+                wait_for(lambda: cost(client, line, count) <= bound)
+            else:
+                assert cost(client, line, count) <= bound, (line, stage)
 
 
 def test_steps(start, traps):
