@@ -92,13 +92,39 @@ static void look_up(struct world *world, size_t i)
         REQUIRE(broom_lookup(world->filter, id) == BROOM_ABSENT);
 }
 
-/* An odd stride visits each id once, and scatters the run over the universe. */
+/* An odd stride visits each id once, and scatters a run over the universe. */
+static size_t scatter(size_t i)
+{
+    return i * 2531 % UNIVERSE;
+}
+
 static void for_run(struct world *world, struct slice *input, void (*act)(struct world *, size_t))
 {
     size_t start = (size_t)fuzz_byte(input) * RUN_SPACING;
     size_t count = 1 + (size_t)fuzz_byte(input);
     for (size_t i = start; i < start + count; i++)
-        act(world, i * 2531 % UNIVERSE);
+        act(world, scatter(i));
+}
+
+static void insert_batch(struct world *world, struct slice *input)
+{
+    size_t start = (size_t)fuzz_byte(input) * RUN_SPACING, end = start + 1 + fuzz_byte(input);
+    size_t places[UINT8_MAX + 1], count = 0, inserted;
+    broom_id ids[UINT8_MAX + 1];
+    for (size_t i = start; i < end; i++) {
+        size_t place = scatter(i);
+        if (world->member[place])
+            continue;
+        world->member[place] = true; /* the remote state may list the whole batch */
+        places[count] = place;
+        ids[count++] = world->universe[place];
+    }
+    enum broom_status status =
+        broom_insert_many(world->filter, ids, count, &world->remote, &inserted);
+    REQUIRE(succeeded(world, status) ? inserted == count : inserted < count);
+    world->members += inserted;
+    for (size_t i = inserted; i < count; i++)
+        world->member[places[i]] = false;
 }
 
 static void verify(struct world *world)
@@ -146,10 +172,12 @@ static void tune(struct world *world, uint8_t what, uint8_t value)
 
 static void step(struct world *world, struct slice *input)
 {
-    static void (*const actions[])(struct world *, size_t) = {insert, insert, erase, look_up};
+    static void (*const actions[])(struct world *, size_t) = {insert, erase, look_up};
     uint8_t operation = fuzz_byte(input);
-    if (operation % 8 < 4)
+    if (operation % 8 < 3)
         for_run(world, input, actions[operation % 8]);
+    else if (operation % 8 == 3)
+        insert_batch(world, input);
     else if (operation % 8 < 7)
         succeeded(world, broom_sweep(world->filter, 1 + operation / 8U, &world->remote));
     else
