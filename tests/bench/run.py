@@ -27,12 +27,14 @@ def first_match(pattern: str, *command: str) -> str:
 
 
 def describe_machine(rig: Rig) -> str:
-    model = re.search(r"model name\s*: (.*)", pathlib.Path("/proc/cpuinfo").read_text())
+    cpu = pathlib.Path("/proc/cpuinfo").read_text()
+    model = re.search(r"model name\s*: (.*)", cpu)
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30
     virtual = first_match(r"Hypervisor vendor:\s*(.*)", "lscpu") != "unknown"
     version = r"(\d+(\.\d+)+)"
     return ", ".join([
         f"{os.cpu_count()} {'virtual ' * virtual}cores of {model[1] if model else 'unknown make'}",
+        "with AVX-512" if "avx512_bitalg" in cpu else "no AVX-512",
         f"{memory:.0f} GiB of RAM",
         first_match(r"Type\s+(\S+)", "df", "--output=fstype", str(rig.home)),
         "Linux " + platform.release().split("-")[0],
