@@ -79,7 +79,7 @@ def panels(results: dict[str, Rows]) -> list[Panel]:
             ("Writes on a small store, pipeline 32", "writes", "32/"),
             ("Writes on a large store", "large", ""),
         )),
-        Panel("Disk for a 48-byte record, after writes", "bytes, less is better", {
+        Panel("Disk for a 48-byte record", "bytes after writes, less is better", {
             label: row["grown_bytes"] for name, label in SERVERS.items()
             if (row := results["large"].get(name))
         }),
