@@ -67,6 +67,7 @@ static struct store_tuning tuning_of(const struct settings *settings)
         .max_command_size =
             settings->max_client_memory > record ? settings->max_client_memory : record,
         .buffer_size = settings->write_buffer_size,
+        .header_cache_size = settings->header_cache_size,
     };
 }
 

@@ -28,7 +28,7 @@ struct store;
     X(failed_commits, "Groups that failed")                                                        \
     X(merge_slices, "Transactions that moved buffered writes into LMDB")                           \
     X(failed_merges, "Such transactions that failed, and were tried again")                        \
-    X(write_stall_microseconds, "Time that writes waited for room in the write buffer")            \
+    X(write_stall_microseconds, "Time that writes waited for a flush or for garbage collection")   \
     X(walk_steps, "Records and tombstones that commands stepped over in order")                    \
     X(slow_reads, "Reads that had to wait for the disk")                                           \
     X(damaged_reads, "Reads that met a damaged record")
@@ -38,6 +38,9 @@ struct store;
     X(keys, "Keys, those in the write buffer included; a collection counts once")                  \
     X(members, "Members and fields of all collections")                                            \
     X(expiring_keys, "Records that have an expiry time")                                           \
+    X(pending_removals,                                                                            \
+      "Expired or flushed keys and deleted collections' members, not removed yet")                 \
+    X(header_cache_bytes, "RAM that the cached headers of collections take")                       \
     X(phase, "Phases of the frontier completed")                                                   \
     X(adaptivity_bits, "Adaptivity bits on live fingerprints")                                     \
     X(ghosts, "Ghosts of deleted fingerprints")                                                    \
@@ -73,5 +76,11 @@ struct store_figures {
 /* Any thread. Reads no table. */
 void store_figures_read(struct store *store, struct store_figures *figures);
 void store_figures_reset(struct store *store);
+
+/* Visits each database that has keys, in order. Expired keys count until they are removed. */
+void store_figures_by_database(struct store *store,
+                               void (*visit)(void *context, unsigned database, uint64_t keys,
+                                             uint64_t expiring_keys),
+                               void *context);
 
 #endif

@@ -27,7 +27,7 @@ enum store_type {
     STORE_HASH,           /* likewise */
     STORE_MEMBER,         /* of a set, with an empty value, or a field of a hash */
     STORE_ORPHAN,         /* says that a deleted collection still has members to be removed */
-    STORE_DATABASE_TABLE, /* see store/base/databases.h */
+    STORE_DATABASE_TABLE, /* see store/base/database_table.h */
 };
 
 struct store_record {

@@ -38,6 +38,7 @@ struct store_tuning {
     uint64_t max_size;
     uint64_t max_command_size; /* keys and values that one command may write; 0 for no limit */
     uint64_t buffer_size;      /* RAM for the writes that are not in LMDB yet */
+    uint64_t header_cache_size;
 };
 
 struct store_options {
@@ -131,6 +132,11 @@ enum store_status store_interrupt_poll(struct store_txn *txn, int64_t started);
  * later one. */
 int64_t store_now(struct store_txn *txn);
 
+/* Chooses the database, below STORE_DATABASES_MAX, whose keys are meant from now on. It is 0 at
+ * first. It may change within a command, and a command that fails does not change it back. */
+void store_select(struct store_txn *txn, unsigned database);
+unsigned store_selected(const struct store_txn *txn);
+
 /* Keys. They hold at most STORE_KEY_MAX bytes and values at most STORE_VALUE_MAX. Bytes that come
  * back last until the command's end. An expired key does not exist. Writes need a job. */
 
@@ -151,11 +157,13 @@ bool store_delete(struct store_txn *txn, struct store_bytes key);
 /* Removes a key, if it exists. Counts no lookup. */
 void store_remove(struct store_txn *txn, struct store_bytes key);
 
-/* Moves what store_get() has just found to another key, in constant time for a collection. */
+/* Moves what store_get() has just found, in any database, to another key. Takes constant time for a
+ * collection. */
 void store_rename(struct store_txn *txn, const struct store_record *record, struct store_bytes key);
 
-/* Removes every key. */
+/* Remove every key, of all databases or of the selected one, in constant time. */
 void store_clear(struct store_txn *txn);
+void store_flush(struct store_txn *txn);
 
 /* How many keys exist. It takes a step for each expired key that has not been removed yet. */
 uint64_t store_count(struct store_txn *txn);

@@ -4,7 +4,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "server/config/live.h"
 #include "server/monitor/clients.h"
+#include "server/monitor/log.h"
 #include "server/monitor/usage.h"
 
 enum {
@@ -20,17 +22,34 @@ bool call_integer(struct call *call, struct slice text, int64_t *value)
     return false;
 }
 
-bool call_database(struct call *call, size_t index)
+/* Some clients go on in database 0 after a refused SELECT, so the operator has to hear of it. */
+static void refuse_database(struct call *call, int64_t number, unsigned databases)
 {
+    static struct log_throttle throttle;
+    if (number < 0 || databases > 1)
+        reply_error(call->reply, "ERR DB index is out of range");
+    else
+        reply_error(call->reply, "ERR DB index is out of range: the setting 'databases' is 1");
+    if (number > 0 && log_throttle_allows(&throttle))
+        log_line(LOG_LEVEL_WARNING,
+                 "refused database %" PRId64 " to %s, as the setting 'databases' is %u: a client "
+                 "that ignores this stays in the database that it was in",
+                 number, call->client->address, databases);
+}
+
+bool call_database(struct call *call, size_t index, unsigned *database)
+{
+    unsigned databases = call->services->settings->databases;
     int64_t number;
     if (!call_integer(call, call->argv[index], &number))
         return false;
     if (number < INT32_MIN || number > INT32_MAX)
         reply_error(call->reply, "ERR value is out of range, value must between %d and %d",
                     INT32_MIN, INT32_MAX);
-    else if (number != 0)
-        reply_error(call->reply, "ERR DB index is out of range");
-    return number == 0;
+    else if (number < 0 || number >= databases)
+        refuse_database(call, number, databases);
+    *database = (unsigned)number;
+    return number >= 0 && number < databases;
 }
 
 bool call_value_fits(struct call *call, uint64_t size)

@@ -21,7 +21,7 @@ static inline struct slice slice_of_bytes(struct store_bytes bytes)
 
 /* These reply with an error when they return false. */
 bool call_integer(struct call *call, struct slice text, int64_t *value);
-bool call_database(struct call *call, size_t index);
+bool call_database(struct call *call, size_t index, unsigned *database);
 bool call_value_fits(struct call *call, uint64_t size);
 
 void call_reply_ok(struct call *call);

@@ -17,8 +17,11 @@ enum {
 static const struct {
     const char *name, *value;
 } facts[] = {
-    {"save", ""},       {"appendonly", "no"}, {"databases", "1"},
-    {"maxmemory", "0"}, {"timeout", "0"},     {"maxmemory-policy", "noeviction"},
+    {"save", ""},
+    {"appendonly", "no"},
+    {"maxmemory", "0"},
+    {"timeout", "0"},
+    {"maxmemory-policy", "noeviction"},
 };
 
 static bool matches_in_any_case(struct slice pattern, const char *name)

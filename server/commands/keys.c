@@ -37,10 +37,10 @@ static bool find_source(struct call *call, struct store_record *source)
     return false;
 }
 
-static void move(struct call *call, const struct store_record *source)
+static void move(struct call *call, const struct store_record *source, size_t index)
 {
-    if (store_has_room(call->txn, call->argv[2].size + source->value.size))
-        store_rename(call->txn, source, call_bytes(call, 2));
+    if (store_has_room(call->txn, call->argv[index].size + source->value.size))
+        store_rename(call->txn, source, call_bytes(call, index));
 }
 
 static void command_rename(struct call *call)
@@ -49,7 +49,7 @@ static void command_rename(struct call *call)
     if (!find_source(call, &source))
         return;
     if (!access_same_key(call, 1, 2))
-        move(call, &source);
+        move(call, &source, 2);
     call_reply_ok(call);
 }
 
@@ -60,11 +60,35 @@ static void command_renamenx(struct call *call)
         return;
     bool vacant = !access_exists(call, 2);
     if (vacant)
-        move(call, &source);
+        move(call, &source, 2);
     reply_integer(call->reply, vacant);
 }
 
-static bool read_copy_options(struct call *call, bool *replace)
+static void refuse_same_key(struct call *call)
+{
+    reply_error(call->reply, "ERR source and destination objects are the same");
+}
+
+static void command_move(struct call *call)
+{
+    unsigned from = store_selected(call->txn), to;
+    if (!call_database(call, 2, &to))
+        return;
+    if (to == from) {
+        refuse_same_key(call);
+        return;
+    }
+    struct store_record source;
+    bool moves = access_read(call, 1, &source);
+    store_select(call->txn, to);
+    moves = moves && !access_exists(call, 1);
+    if (moves)
+        move(call, &source, 1);
+    store_select(call->txn, from);
+    reply_integer(call->reply, moves);
+}
+
+static bool read_copy_options(struct call *call, bool *replace, unsigned *database)
 {
     for (size_t i = 3; i < call->argc; i++) {
         if (call_is(call, i, "replace")) {
@@ -72,7 +96,7 @@ static bool read_copy_options(struct call *call, bool *replace)
         } else if (!call_is(call, i, "db") || i + 1 == call->argc) {
             call_reply_syntax_error(call);
             return false;
-        } else if (!call_database(call, ++i)) {
+        } else if (!call_database(call, ++i, database)) {
             return false;
         }
     }
@@ -100,14 +124,17 @@ static void copy_collection(struct call *call, const struct store_record *header
 static void command_copy(struct call *call)
 {
     bool replace = false;
-    if (!read_copy_options(call, &replace))
+    unsigned from = store_selected(call->txn), to = from;
+    if (!read_copy_options(call, &replace, &to))
         return;
-    if (access_same_key(call, 1, 2)) {
-        reply_error(call->reply, "ERR source and destination objects are the same");
+    if (to == from && access_same_key(call, 1, 2)) {
+        refuse_same_key(call);
         return;
     }
     struct store_record source;
-    if (!access_read(call, 1, &source) || (!replace && access_exists(call, 2))) {
+    bool found = access_read(call, 1, &source);
+    store_select(call->txn, to);
+    if (!found || (!replace && access_exists(call, 2))) {
         reply_integer(call->reply, 0);
     } else if (record_is_collection(&source)) {
         copy_collection(call, &source);
@@ -115,6 +142,7 @@ static void command_copy(struct call *call)
         access_put_if_room(call, 2, source.value, source.expires);
         reply_integer(call->reply, 1);
     }
+    store_select(call->txn, from);
 }
 
 /* clang-format off */
@@ -133,8 +161,10 @@ const struct command key_commands[] = {
      "key newkey", "Rename a key"},
     {"renamenx", command_renamenx, 3, WRITES | VALUES, TWO_KEYS(RW, W), KEYSPACE | FAST,
      "key newkey", "Rename a key if the new name is free"},
+    {"move", command_move, 3, WRITES | VALUES, ONE_KEY(RW), KEYSPACE | FAST,
+     "key index", "Move a key to another database if its name is free there"},
     {"copy", command_copy, -3, GROWS | VALUES, TWO_KEYS(R, W), KEYSPACE,
-     "source destination [DB 0] [REPLACE]", "Copy a key and its expiry"},
+     "source destination [DB index] [REPLACE]", "Copy a key and its expiry"},
     {0},
 };
 /* clang-format on */

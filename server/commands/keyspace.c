@@ -30,14 +30,24 @@ static bool is_flush_mode(const struct call *call, size_t index)
     return call_is(call, index, "sync") || call_is(call, index, "async");
 }
 
-static void command_flush(struct call *call)
+static void flush(struct call *call, void (*remove)(struct store_txn *txn))
 {
     if (call->argc > 2 || (call->argc == 2 && !is_flush_mode(call, 1))) {
         call_reply_syntax_error(call);
         return;
     }
-    store_clear(call->txn);
+    remove(call->txn);
     call_reply_ok(call);
+}
+
+static void command_flushdb(struct call *call)
+{
+    flush(call, store_flush);
+}
+
+static void command_flushall(struct call *call)
+{
+    flush(call, store_clear);
 }
 
 static void function_flush(struct call *call)
@@ -70,10 +80,10 @@ const struct command keyspace_commands[] = {
      "", "Pick a key"},
     {"dbsize", command_dbsize, 1, WALKS, NO_KEYS, KEYSPACE | FAST,
      "", "Count the keys"},
-    {"flushdb", command_flush, -1, WRITES | LOGGED, NO_KEYS, KEYSPACE | DANGEROUS,
-     "[ASYNC|SYNC]", "Delete every key"},
-    {"flushall", command_flush, -1, WRITES | LOGGED, NO_KEYS, KEYSPACE | DANGEROUS,
-     "[ASYNC|SYNC]", "Delete every key"},
+    {"flushdb", command_flushdb, -1, WRITES | LOGGED, NO_KEYS, KEYSPACE | DANGEROUS,
+     "[ASYNC|SYNC]", "Delete every key of this database"},
+    {"flushall", command_flushall, -1, WRITES | LOGGED, NO_KEYS, KEYSPACE | DANGEROUS,
+     "[ASYNC|SYNC]", "Delete every key of every database"},
     {"function", call_subcommand, -2, 0, NO_KEYS, SCRIPTING,
      "FLUSH|HELP ...", "Confirm that there are no functions",
      .subcommands = function_subcommands},

@@ -214,12 +214,15 @@ static void info_filter(struct report *report)
     }
 }
 
+static void add_database(void *text, unsigned database, uint64_t keys, uint64_t expiring_keys)
+{
+    buffer_printf(text, "db%u:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n", database, keys,
+                  expiring_keys);
+}
+
 static void info_keyspace(struct report *report)
 {
-    const struct store_figures *store = &report->stats.store;
-    if (store->keys > 0)
-        buffer_printf(&report->text, "db0:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=0\r\n",
-                      store->keys, store->expiring_keys);
+    store_figures_by_database(report->services->store, add_database, &report->text);
 }
 
 struct section {

@@ -8,6 +8,7 @@ static void adopt(struct live_settings *live, const struct settings *settings)
     live->generation++;
     live->max_value_size = settings->max_value_size;
     live->max_db_size = settings->max_db_size;
+    live->databases = settings->databases;
     live->max_clients = settings->max_clients;
     live->max_command_seconds = settings->max_command_seconds;
     live->slowlog_nanoseconds = settings->slowlog_microseconds < 0

@@ -19,6 +19,7 @@ struct live_settings {
     atomic_size_t max_value_size;
     _Atomic uint64_t max_db_size;
     atomic_uint max_clients;
+    atomic_uint databases;
     atomic_uint max_command_seconds;
     _Atomic int64_t slowlog_nanoseconds; /* INT64_MAX for off */
     atomic_uint slowlog_length;

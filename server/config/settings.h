@@ -33,7 +33,9 @@ struct settings {
     bool nosync;
     unsigned threads;      /* network threads, 1 or more */
     unsigned read_threads; /* threads that wait for the disk in their place */
+    unsigned databases;
     uint64_t write_buffer_size;
+    uint64_t header_cache_size;
     uint64_t max_db_size;
     uint64_t max_value_size;
     unsigned max_clients;

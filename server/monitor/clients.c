@@ -81,14 +81,14 @@ void client_describe(const struct client *client, struct buffer *text)
     int64_t now = clock_monotonic();
     buffer_printf(text,
                   "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64
-                  " flags=%s db=0 sub=%zu psub=0 ssub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0"
+                  " flags=%s db=%u sub=%zu psub=0 ssub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=0"
                   " multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=0 tot-mem=%zu events=r cmd=%s"
                   " user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s",
                   client->id, client->address, client->local_address, client->fd,
                   or_else(client->labels[CLIENT_NAME], ""), (now - client->connected_at) / SECOND,
-                  (now - active_at) / SECOND, flags_of(client), atomic_load(&client->subscriptions),
-                  atomic_load(&client->memory), or_else(client->last_command, "NULL"),
-                  client_user(client), client->resp3 ? 3 : 2,
+                  (now - active_at) / SECOND, flags_of(client), atomic_load(&client->database),
+                  atomic_load(&client->subscriptions), atomic_load(&client->memory),
+                  or_else(client->last_command, "NULL"), client_user(client), client->resp3 ? 3 : 2,
                   or_else(client->labels[CLIENT_LIB_NAME], ""),
                   or_else(client->labels[CLIENT_LIB_VERSION], ""));
 }

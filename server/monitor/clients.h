@@ -48,6 +48,7 @@ struct client {
     _Atomic size_t memory;
     const char *_Atomic last_command; /* lasts as long as the server; or NULL */
     atomic_bool resp3;
+    atomic_uint database;
     atomic_bool parked;
     atomic_size_t subscriptions;
     uint64_t last_history, last_sequence; /* of the commit that holds its last write */

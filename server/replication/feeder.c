@@ -131,6 +131,9 @@ static struct store_feed *begin_with_copy(struct feeder *feeder)
 static void feed_replica(struct feeder *feeder)
 {
     struct replica_link *link = &feeder->link;
+    if (link->replica.version == PACKET_VERSION_1_1 &&
+        !store_can_downgrade(feeder->store, &link->error))
+        return;
     struct store_feed *feed = store_feed_open(feeder->store, feeder->point, &link->error);
     bool begun;
     if (feed) {

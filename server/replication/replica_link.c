@@ -1,5 +1,6 @@
 #include "server/replication/replica_link.h"
 
+#include <stdlib.h>
 #include <sys/param.h>
 
 #include "server/monitor/log.h"
@@ -99,8 +100,15 @@ static void queue(struct replica_link *link, enum packet_kind kind, struct slice
 
 bool replica_link_send(struct replica_link *link, enum packet_kind kind, struct store_bytes run)
 {
-    queue(link, kind, (struct slice){run.data, run.size});
-    return replica_link_flush(link);
+    char *room = NULL;
+    bool fits = true;
+    if (link->replica.version == PACKET_VERSION_1_1 && run.size > 0)
+        fits = (room = malloc(run.size)) ? store_downgrade(&run, room, &link->error)
+                                         : store_fail(&link->error, "out of memory");
+    if (fits)
+        queue(link, kind, (struct slice){run.data, run.size});
+    free(room);
+    return fits && replica_link_flush(link);
 }
 
 /* Closing with unread input would reset the connection, and could take the last packets with it. */

@@ -185,6 +185,7 @@ static enum store_status execute(struct call *call, size_t size, enum store_io_m
     struct session_mark mark = session_mark(session_of(call));
     enum store_status status;
     do {
+        store_select(call->txn, mark.state.database);
         store_command_begin(call->txn, patience);
         if (!(call->command->flags & COMMAND_GROWS) || store_has_room(call->txn, size))
             call->command->run(call);

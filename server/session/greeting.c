@@ -29,8 +29,12 @@ static void command_echo(struct call *call)
 
 static void command_select(struct call *call)
 {
-    if (call_database(call, 1))
-        call_reply_ok(call);
+    unsigned database;
+    if (!call_database(call, 1, &database))
+        return;
+    session_of(call)->state.database = database;
+    store_select(call->txn, database);
+    call_reply_ok(call);
 }
 
 static void command_auth(struct call *call)
@@ -124,6 +128,7 @@ static void command_reset(struct call *call)
     transaction_end(&session_of(call)->transaction);
     subscriber_clear(&session_of(call)->subscriber);
     use_resp3(call, false);
+    session_of(call)->state.database = 0;
     auth_reset(call);
     if (client_set_label(call, CLIENT_NAME, slice_of("")))
         reply_status(call->reply, "RESET");
@@ -146,7 +151,7 @@ const struct command greeting_commands[] = {
     {"auth", command_auth, -2, IRREVERSIBLE | NO_AUTH, NO_KEYS, CONNECTION | FAST,
      "[user] password", "Authenticate, as the default user if none is named"},
     {"select", command_select, 2, 0, NO_KEYS, CONNECTION | FAST,
-     "0", "Choose the only database"},
+     "index", "Choose a database"},
     {"reset", command_reset, 1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
      CONNECTION | FAST, "", "Make the connection as new"},
     {"quit", command_quit, -1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,

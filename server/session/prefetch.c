@@ -36,6 +36,7 @@ size_t prefetch_buckets(struct session *session, struct store_txn *txn)
     struct request *request = &session->request;
     size_t at = session->state.consumed;
 
+    store_select(txn, session->state.database);
     store_hints_drop(txn);
     for (size_t i = 0; i < STORE_HINTS; i++) {
         /* A hint needs bytes that stay in place, and a typed line's may not. */
@@ -112,6 +113,19 @@ static void want(struct pass *pass, struct wanted wanted)
         add_waiting(pass);
 }
 
+/* A SELECT that will be refused only makes some probes useless. */
+static void follow_select(struct pass *pass, const struct command *command)
+{
+    int64_t database;
+    if (pass->request.argc != 2 || command->keys.first != 0 ||
+        strcmp(command->name, "select") != 0 ||
+        !slice_to_integer(pass->request.argv[1], &database) || database < 0 ||
+        database >= STORE_DATABASES_MAX)
+        return;
+    add_waiting(pass);
+    store_select(pass->txn, (unsigned)database);
+}
+
 static void add_request(struct pass *pass, const struct command *command)
 {
     const struct request *request = &pass->request;
@@ -123,6 +137,7 @@ static void add_request(struct pass *pass, const struct command *command)
         else if (command_keys_hold(command->keys, i, request->argc) && !(members && i == 1))
             want(pass, (struct wanted){.key = argument, .value = value});
     }
+    follow_select(pass, command);
     pass->arguments += request->argc;
     if (pass->typed) /* its bytes last only until the next is parsed */
         add_waiting(pass);
@@ -154,6 +169,7 @@ static bool add_requests(struct pass *pass, enum session_place place)
                                 transaction->state.end - transaction->state.start};
 
     pass->requests = pass->arguments = 0;
+    store_select(pass->txn, pass->session->state.database);
     for (bool in_queue; (in_queue = parse_next(pass, &queued)) || parse_next(pass, &input);) {
         const struct command *command = command_of(&pass->request);
         bool needed_now = pass->requests == 0,

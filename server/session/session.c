@@ -84,6 +84,7 @@ void session_publish(struct session *session)
         stats_add(&stats->commands, session->state.commands - session->published.commands);
     if (session->state.errors > session->published.errors)
         stats_add(&stats->error_replies, session->state.errors - session->published.errors);
+    atomic_store_explicit(&session->client.database, session->state.database, memory_order_relaxed);
     session->published.commands = session->state.commands;
     session->published.errors = session->state.errors;
 }

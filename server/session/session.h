@@ -23,6 +23,7 @@ struct session_state {
     size_t consumed; /* bytes of `input` answered */
     uint64_t commands;
     uint64_t errors;
+    unsigned database;
 };
 
 /* What has been read ahead for the next commands. These are named by their count, from 1. */

@@ -112,7 +112,8 @@ static bool write_record(struct exporter *exporter, const struct store_record *r
 static bool is_chosen(const struct exporter *exporter, const struct store_record *record)
 {
     const struct tool_arguments *given = exporter->call->arguments;
-    return record_is_key(record) && !record_expired(record, exporter->now) &&
+    return snapshot_is_live(&exporter->snapshot, record) &&
+           !record_expired(record, exporter->now) &&
            (!(given->options & TOOL_SELECT) || record->database == given->format.select) &&
            (!(given->options & TOOL_TYPE) || record->type == given->type) &&
            (!given->match || glob_matches(slice_of(given->match),

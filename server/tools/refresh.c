@@ -48,7 +48,7 @@ bool refresh_count_offline(struct refresh *refresh, struct tool_call *call)
     do {
         step = snapshot_next(&snapshot, &call->error);
         if (step == SNAPSHOT_RECORD && record_is_collection(record) &&
-            record->database == format->select &&
+            snapshot_is_live(&snapshot, record) && record->database == format->select &&
             words_equal((struct slice){record->key.data, record->key.size},
                         slice_of(format->into)) &&
             !record_expired(record, clock_unix_ms()))

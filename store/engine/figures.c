@@ -1,3 +1,5 @@
+#include <sys/param.h>
+
 #include "store/engine/state.h"
 
 static double ratio(uint64_t part, uint64_t whole)
@@ -18,17 +20,54 @@ static void read_filter(const broom *filter, struct store_figures *figures)
     figures->frontier = ratio(broom_stat(filter, BROOM_STAT_FRONTIER), UINT64_MAX);
 }
 
+static struct counts read_counts(struct store *store, struct database_table *table)
+{
+    struct commit commit;
+    uint64_t version;
+    do
+        version = timeline_committed(&store->timeline);
+    while (!timeline_commit(&store->timeline, version, &commit));
+    database_cache_newest(store->databases, version, table, &commit.counts);
+    return commit.counts;
+}
+
+static uint64_t less(uint64_t whole, uint64_t part)
+{
+    return whole - MIN(whole, part);
+}
+
+void store_figures_by_database(struct store *store,
+                               void (*visit)(void *context, unsigned database, uint64_t keys,
+                                             uint64_t expiring_keys),
+                               void *context)
+{
+    struct database_table table;
+    struct key_counts totals = key_counts_of(read_counts(store, &table));
+    for (unsigned database = 0; database < STORE_DATABASES_MAX; database++) {
+        struct key_counts live = database_table_live(&table, totals, database);
+        if (live.keys > 0)
+            visit(context, database, live.keys, live.expiring_keys);
+    }
+}
+
 void store_figures_read(struct store *store, struct store_figures *figures)
 {
-    struct counts counts = timeline_last_commit(&store->timeline).counts;
+    struct database_table table;
+    struct counts counts = read_counts(store, &table);
+    struct key_counts flushed = database_table_flushed(&table, key_counts_of(counts));
+    uint64_t orphaned =
+        less(counts.records, counts.keys + counts.members + counts.orphans + (table.count > 0));
     struct write_buffer_usage buffer = write_buffer_usage(&store->buffer);
     struct journal_state journal;
     journal_state(store->journal, &journal);
 
     *figures = (struct store_figures){
-        .keys = counts.keys,
-        .members = counts.members,
-        .expiring_keys = counts.expiring_keys,
+        .keys = less(counts.keys, flushed.keys),
+        .members = less(counts.members, flushed.members),
+        .expiring_keys = less(counts.expiring_keys, flushed.expiring_keys),
+        .pending_removals =
+            atomic_load(&store->expired_keys) + flushed.keys + flushed.members + orphaned,
+        .header_cache_bytes = header_cache_memory(store->headers),
         .buffered_writes = buffer.entries,
         .write_buffer_bytes = buffer.memory,
         .journal_bytes = journal.bytes,

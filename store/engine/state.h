@@ -16,6 +16,7 @@
 
 #include "store/base/thread.h"
 #include "store/engine/read/cold_detector.h"
+#include "store/engine/read/database_cache.h"
 #include "store/engine/read/header_cache.h"
 #include "store/engine/timeline.h"
 #include "store/figures.h"
@@ -48,6 +49,7 @@ struct store {
     struct filter_sync *filter_sync;
     struct journal *journal;
     struct header_cache *headers;
+    struct database_cache *databases;
     struct watches *watches;
     struct group *group;
     struct writer *writer;
@@ -63,6 +65,7 @@ struct store {
     _Atomic enum store_status halted, refusal;
     atomic_bool doubted; /* R may not describe D */
     atomic_bool closing;
+    _Atomic uint64_t expired_keys; /* that the garbage collector has seen and not removed yet */
     struct timeline timeline;
 
     /* Changed by any thread. */

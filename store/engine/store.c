@@ -11,6 +11,7 @@
 #include "store/engine/background/housekeeping.h"
 #include "store/engine/filter/sync.h"
 #include "store/engine/filter/thread.h"
+#include "store/engine/read/keyspace.h"
 #include "store/engine/recovery.h"
 #include "store/engine/write/group.h"
 #include "store/engine/write/space.h"
@@ -57,6 +58,7 @@ static void destroy(struct store *store)
     group_destroy(store->group);
     watches_destroy(store->watches);
     header_cache_destroy(store->headers);
+    database_cache_destroy(store->databases);
     filter_sync_destroy(store->filter_sync);
     broom_destroy(store->filter);
     journal_destroy(store->journal);
@@ -100,10 +102,12 @@ static bool equip(struct store *store, const struct store_options *options,
         return store_fail(error, "cannot make the filter: %s", broom_strerror(made));
     if (!(store->filter_sync = filter_sync_create(store)) ||
         !(store->headers = header_cache_create()) || !(store->watches = watches_create()) ||
+        !(store->databases = database_cache_create()) ||
         !(store->group = group_create(store, &checkpoint)))
         return store_fail(error, "%s", store_strerror(STORE_ENOMEM));
     filter_sync_load(store->filter_sync, timeline_committed(&store->timeline),
                      timeline_last_commit(&store->timeline).counts.records);
+    keyspace_load(store);
     return store_tune(store, &options->tuning, error);
 }
 
@@ -194,6 +198,7 @@ bool store_tune(struct store *store, const struct store_tuning *tuning, struct s
     atomic_store(&store->max_command_size, tuning->max_command_size);
     atomic_store(&store->epsilon, tuning->epsilon);
     atomic_store(&store->buffer.size, tuning->buffer_size);
+    header_cache_limit(store->headers, tuning->header_cache_size);
     filter_sync_tune(store->filter_sync, tuning->epsilon, tuning->rehash_step);
     return true;
 }

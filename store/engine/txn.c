@@ -95,6 +95,10 @@ static void end_in_batch(struct store_txn *txn, enum store_status status)
     struct batch *batch = txn->batch;
     if (status != STORE_OK)
         batch_undo_command(batch, &txn->view.memtables);
+    if (status != STORE_OK && txn->command.saved_databases) {
+        databases_copy(&txn->databases, &txn->saved_databases);
+        txn->keyspace_version = 0;
+    }
     if (txn->command.now != 0)
         timeline_relax(&txn->store->timeline, batch->earliest_deadline);
     batch->commands += status == STORE_OK;

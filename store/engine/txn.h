@@ -42,10 +42,24 @@ struct long_command {
     uint64_t file_bytes, used_bytes; /* at the first check */
 };
 
+/* A transaction's copy of the table of databases. */
+struct databases {
+    bool known;
+    bool stored, changed; /* in the writer: whether D has its record, and whether that is stale */
+    uint64_t version;
+    struct database_table table;
+};
+
+static inline void databases_copy(struct databases *to, const struct databases *from)
+{
+    memcpy(to, from, offsetof(struct databases, table));
+    database_table_copy(&to->table, &from->table);
+}
+
 struct command_state {
     enum store_status status;
     enum store_io_mode io_mode;
-    bool holds_buffer, holds_tables;
+    bool holds_buffer, holds_tables, saved_databases;
     int64_t now;
     uint64_t written; /* bytes of keys and values */
     uint64_t spent;   /* see store_spend() */
@@ -64,6 +78,8 @@ struct store_txn {
     uint64_t random;
     store_interrupt *interrupt; /* may be NULL */
     void *interrupt_context;
+    unsigned database;
+    uint64_t keyspace, keyspace_version; /* of that database, and when it was last known to be */
 
     struct command_state command;
     struct tally tally;
@@ -75,6 +91,8 @@ struct store_txn {
     struct memtables recent; /* unlike the view's, these may be brought up to date at any time */
     struct remote remote;
     struct memo last, header;
+    struct databases databases;
+    struct databases saved_databases; /* as they were before the command changed them */
 };
 
 static inline bool txn_ok(const struct store_txn *txn)

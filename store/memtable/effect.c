@@ -18,7 +18,8 @@ static bool is_plausible(const struct store_record *record, struct store_bytes n
 {
     char scratch[STORE_NAME_MAX];
     return record->value.size <= STORE_VALUE_MAX &&
-           (record->type == STORE_STRING || record->collection != 0) &&
+           (record->type == STORE_STRING || record->type == STORE_DATABASE_TABLE ||
+            record->collection != 0) &&
            (record_is_key(record) || record->expires == STORE_NO_EXPIRY) &&
            bytes_equal(record_name(record, scratch), name);
 }

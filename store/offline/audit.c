@@ -11,7 +11,7 @@
 enum {
     LEDGER_MEMORY = 16 << 20,
     NUMBER_SIZE = 8,
-    CLAIM_SIZE = 1 + 2 * NUMBER_SIZE, /* a type, a count and an expiry time; then the key */
+    CLAIM_SIZE = 1 + 3 * NUMBER_SIZE, /* a type, count, keyspace and expiry time; then the key */
 };
 
 enum entry_kind {
@@ -54,7 +54,7 @@ static bool note_member(struct audit *audit, uint64_t collection, struct store_e
 
 bool audit_note(struct audit *audit, const struct store_record *record, struct store_error *error)
 {
-    if (record->type == STORE_STRING)
+    if (record->type == STORE_STRING || record->type == STORE_DATABASE_TABLE)
         return true;
     if (record->type == STORE_MEMBER)
         return note_member(audit, record->collection, error);
@@ -62,6 +62,7 @@ bool audit_note(struct audit *audit, const struct store_record *record, struct s
     if (!out)
         return false;
     out = bytes_store(bytes_store(out, 1, record->type), NUMBER_SIZE, record->count);
+    out = bytes_store(out, NUMBER_SIZE, record_keyspace(record));
     bytes_copy(bytes_store(out, NUMBER_SIZE, (uint64_t)record->expires), record->key);
     return true;
 }
@@ -85,6 +86,7 @@ static bool judge_claim(struct audit *audit, struct store_bytes claim, struct st
     const char *in = claim.data;
     header.type = (enum store_type)bytes_read(&in, 1);
     uint64_t claimed = bytes_read(&in, NUMBER_SIZE);
+    record_set_keyspace(&header, bytes_read(&in, NUMBER_SIZE));
     header.expires = (int64_t)bytes_read(&in, NUMBER_SIZE);
     header.key = (struct store_bytes){in, claim.size - CLAIM_SIZE};
     audit->members = 0;

@@ -22,6 +22,7 @@ bool bundle_ends_before(const struct bundle *bundle, const struct edit *edit)
 {
     return bundle->size > 0 &&
            (!edit_has_member(edit->kind) || bundle->size + size_of(edit) > BUNDLE_SIZE ||
+            edit->database != bundle->database ||
             !bytes_equal(edit->key, (struct store_bytes){bundle->data, bundle->key_size}));
 }
 
@@ -37,6 +38,7 @@ bool bundle_add(struct bundle *bundle, const struct edit *edit)
         if (!bundle->data)
             return false;
         bytes_copy(bundle->data, edit->key);
+        bundle->database = edit->database;
         bundle->size = bundle->key_size = edit->key.size;
     }
     char *out = bytes_store(bundle->data + bundle->size, KIND_SIZE, edit->kind);
@@ -51,6 +53,7 @@ struct store_record bundle_take(struct bundle *bundle)
     struct store_record record = {
         .key = {bundle->data, bundle->key_size},
         .value = {bundle->data + bundle->key_size, bundle->size - bundle->key_size},
+        .database = bundle->database,
     };
     bundle->size = 0;
     return record;

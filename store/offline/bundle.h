@@ -8,6 +8,7 @@
 struct bundle {
     char *data;
     size_t key_size, size, capacity;
+    unsigned database;
 };
 
 /* Whether it has edits and should be emptied before this one, of any kind, is dealt with. */

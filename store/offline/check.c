@@ -17,6 +17,7 @@ struct check {
     struct view_cursor cursors[TABLE_COUNT];
     struct audit audit;
     struct counts counts;               /* of the sound records */
+    struct database_table databases;    /* likewise */
     uint64_t ids_found, expiries_found; /* entries that belong to a sound record */
 };
 
@@ -77,7 +78,7 @@ static void check_record(struct check *check)
 
     if (record->expires == STORE_NO_EXPIRY)
         return;
-    check->result->expiring_keys++;
+    check->result->expiring_keys += snapshot_is_live(snapshot, record);
     if (has_entry(check, TABLE_EXPIRY, record_expiry_encode(record->expires, id, key),
                   snapshot->name))
         check->expiries_found++;
@@ -91,13 +92,16 @@ static bool check_dictionary(struct check *check, struct store_error *error)
         enum snapshot_step step = snapshot_next(&check->snapshot, error);
         if (step == SNAPSHOT_END || step == SNAPSHOT_FAILED)
             return step == SNAPSHOT_END && audit_finish(&check->audit, error);
-        check->result->keys += !name_is_internal(check->snapshot.name);
         if (step == SNAPSHOT_RECORD) {
+            check->result->keys += snapshot_is_live(&check->snapshot, &check->snapshot.record);
+            if (record_is_key(&check->snapshot.record))
+                database_table_add(&check->databases, &check->snapshot.record);
             check_record(check);
             counts_add(&check->counts, &check->snapshot.record);
             if (!audit_note(&check->audit, &check->snapshot.record, error))
                 return false;
         } else {
+            check->result->keys += !name_is_internal(check->snapshot.name);
             check->result->damaged++;
             snapshot_report_damage(&check->snapshot, check->task);
         }
@@ -177,6 +181,9 @@ static void check_counts(struct check *check)
                  found->collections <= stated->collections;
     if (!agree && check->result->damaged == 0)
         fault(check, "the checkpoint's counts do not match the records", NULL);
+    if (!database_table_equal(&check->databases, &check->snapshot.databases) &&
+        check->result->damaged == 0)
+        fault(check, "the table of databases does not match the records", NULL);
 }
 
 static bool check_tables(struct check *check, struct store_error *error)
@@ -206,11 +213,13 @@ static bool check_tables(struct check *check, struct store_error *error)
 bool check_database(const struct task *task, struct check_result *result, struct store_error *error)
 {
     struct check check = {.task = task,
-                                  .result = result,
-                                  .audit = {.task = task, .directory = sorter_spare_directory()}};
+                          .result = result,
+                          .audit = {.task = task, .directory = sorter_spare_directory()}};
     *result = (struct check_result){0};
     if (!snapshot_open(&check.snapshot, task, OPEN_READ, error))
         return false;
+    database_table_copy(&check.databases, &check.snapshot.databases);
+    database_table_reset_counts(&check.databases);
     bool finished = check_tables(&check, error);
     for (size_t i = 0; i < TABLE_COUNT; i++)
         view_cursor_close(&check.cursors[i]);

@@ -71,6 +71,9 @@ static bool add(struct import *import, enum amendment_kind kind, struct store_re
                 struct store_error *error)
 {
     import->needs_resolving |= kind != AMEND_PUT;
+    if (import->old)
+        record_set_keyspace(&record,
+                            database_table_keyspace(&import->old->databases, record.database));
     return amendment_add(import->amendments, kind, &record, 0, error);
 }
 
@@ -85,7 +88,8 @@ bool import_add(struct import *import, const struct edit *edit, struct store_err
         return false;
     if (edit_has_member(edit->kind))
         return bundle_add(&import->bundle, edit) || store_fail(error, "out of memory");
-    struct store_record record = {.key = edit->key, .value = edit->value};
+    struct store_record record = {
+        .key = edit->key, .value = edit->value, .database = edit->database};
     if (edit->expires == EDIT_KEEP_EXPIRY)
         return add(import, AMEND_PUT_KEEPING_EXPIRY, record, error);
     record.expires = edit->expires;

@@ -20,10 +20,34 @@ void rebuild_close(struct rebuild *rebuild)
         temporary_discard(&rebuild->temporary);
 }
 
+/* All the keys that it counts sort before it. Those of keyspace 0 may be still to come. */
+static bool write_databases(struct rebuild *rebuild, struct store_error *error)
+{
+    if (rebuild->databases_written)
+        return true;
+    rebuild->databases_written = true;
+    database_table_prune(&rebuild->databases, (struct key_counts){.keys = UINT64_MAX});
+    if (rebuild->databases.count == 0)
+        return true;
+    char value[DATABASE_TABLE_SIZE_MAX], stored[2 * DATABASE_TABLE_SIZE_MAX];
+    struct store_record record = database_table_encode(&rebuild->databases, value);
+    record_encode(&record, NAME_OF_DATABASE_TABLE, stored);
+    return builder_add(
+        &rebuild->builder,
+        (struct sorter_entry){NAME_OF_DATABASE_TABLE, {stored, record_size(&record)}}, &record,
+        error);
+}
+
 bool rebuild_add(struct rebuild *rebuild, struct sorter_entry entry,
                  const struct store_record *record, struct store_error *error)
 {
-    return builder_add(&rebuild->builder, entry, record, error) &&
+    if (record->type == STORE_DATABASE_TABLE)
+        return true;
+    if (record_is_key(record))
+        database_table_add(&rebuild->databases, record);
+    return (bytes_compare(entry.key, NAME_OF_DATABASE_TABLE) < 0 ||
+            write_databases(rebuild, error)) &&
+           builder_add(&rebuild->builder, entry, record, error) &&
            task_progress(rebuild->task, "writing", rebuild->builder.counts.records, error);
 }
 
@@ -58,7 +82,7 @@ bool rebuild_publish(struct rebuild *rebuild, const struct checkpoint *source,
 {
     struct builder *builder = &rebuild->builder;
     struct update *update = &builder->update;
-    if (!builder_index(builder, proceed, rebuild, error))
+    if (!write_databases(rebuild, error) || !builder_index(builder, proceed, rebuild, error))
         return false;
 
     /* An update of its own would free the file's last pages, and a cut there would go unnoticed. */

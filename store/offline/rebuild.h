@@ -3,6 +3,7 @@
 #ifndef STORE_OFFLINE_REBUILD_H
 #define STORE_OFFLINE_REBUILD_H
 
+#include "store/base/database_table.h"
 #include "store/levels/builder.h"
 #include "store/offline/task.h"
 
@@ -19,6 +20,8 @@ struct rebuild {
     struct database temporary;
     bool open; /* the temporary database is neither published nor discarded */
     struct builder builder;
+    struct database_table databases; /* the caller gives it the old generations, and no counts */
+    bool databases_written;
 };
 
 /* The caller holds the lock on `directory`. A NULL `secret` makes a fresh one. Call rebuild_close()
@@ -26,7 +29,7 @@ struct rebuild {
 bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *directory,
                   const struct secret *secret, struct store_error *error);
 
-/* As builder_add(). */
+/* As builder_add(), except that the table of databases is counted afresh. */
 bool rebuild_add(struct rebuild *rebuild, struct sorter_entry entry,
                  const struct store_record *record, struct store_error *error);
 

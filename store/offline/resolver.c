@@ -36,6 +36,7 @@ static void create(struct resolver *resolver, enum store_type type)
     resolver->exists = true;
     resolver->held.type = type;
     resolver->held.collection = ++resolver->last_collection;
+    resolver->held.prefixes.known = true;
 }
 
 static bool settle(struct resolver *resolver)
@@ -98,6 +99,8 @@ static bool edit_members(struct resolver *resolver, const struct store_record *b
             return false;
         if (!resolver->exists && edit_is_entry(edit.kind))
             create(resolver, type);
+        if (edit_is_entry(edit.kind))
+            prefixes_add(&resolver->held.prefixes, edit.member.data, edit.member.size);
         if (resolver->exists &&
             !members_edit(&resolver->members, &resolver->held, &edit, resolver->error))
             return false;
@@ -155,6 +158,7 @@ static bool resolve_key(struct resolver *resolver, struct sorter *input, struct 
 
     struct store_record *held = &resolver->held;
     held->key = amendment->record.key;
+    record_set_keyspace(held, record_keyspace(&amendment->record));
     if (record_is_collection(held))
         resolver->result->last_members = held->count;
     return amendment_add(output, resolver->exists ? AMEND_PUT : AMEND_ERASE, held, 0, error) &&

@@ -84,12 +84,16 @@ bool revision_write(struct revision *revision, const char *destination, struct s
     if (old)
         snapshot_rewind(old);
     bool ok = rebuild_open(&rebuild, revision->task, destination,
-                           old ? &old->database.secret : NULL, error) &&
-              interleave(revision, &rebuild, error);
+                           old ? &old->database.secret : NULL, error);
+    if (old)
+        database_table_copy(&rebuild.databases, &old->databases);
+    database_table_reset_counts(&rebuild.databases);
+    ok = ok && interleave(revision, &rebuild, error);
     if (old)
         snapshot_close(old);
     ok = ok && rebuild_publish(&rebuild, old ? &old->checkpoint : NULL, revision->kinship, error);
-    revision->keys = rebuild.builder.counts.keys;
+    struct key_counts totals = {.keys = rebuild.builder.counts.keys};
+    revision->keys = totals.keys - database_table_flushed(&rebuild.databases, totals).keys;
     rebuild_close(&rebuild);
     return ok;
 }

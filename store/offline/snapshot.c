@@ -48,6 +48,17 @@ static bool take_in_journal(struct snapshot *snapshot, const struct task *task, 
     return replayed;
 }
 
+static void read_databases(struct snapshot *snapshot)
+{
+    struct view_cursor *cursor = &snapshot->cursor;
+    struct store_record record;
+    view_cursor_seek(cursor, NAME_OF_DATABASE_TABLE);
+    if (view_cursor_next(cursor) && cursor->present &&
+        bytes_equal(cursor->key, NAME_OF_DATABASE_TABLE) &&
+        record_decode(cursor->key, cursor->value, RECORD_WHOLE, &record))
+        database_table_decode(record.value, &snapshot->databases);
+}
+
 static bool take(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
                  struct store_error *error)
 {
@@ -60,6 +71,8 @@ static bool take(struct snapshot *snapshot, const struct task *task, enum open_m
     if (snapshot->checkpoint.needs_journal && !take_in_journal(snapshot, task, mode, error))
         return false;
     enum store_status status = view_cursor_open(&snapshot->cursor, &snapshot->view, TABLE_D, false);
+    if (status == STORE_OK)
+        read_databases(snapshot);
     snapshot_rewind(snapshot);
     return status == STORE_OK || store_fail(error, "%s", store_strerror(status));
 }

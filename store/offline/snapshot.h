@@ -3,6 +3,7 @@
 #ifndef STORE_OFFLINE_SNAPSHOT_H
 #define STORE_OFFLINE_SNAPSHOT_H
 
+#include "store/base/database_table.h"
 #include "store/levels/open_check.h"
 #include "store/memtable/view.h"
 #include "store/memtable/write_buffer.h"
@@ -13,8 +14,9 @@ struct snapshot {
     struct database database;
     struct write_buffer buffer;
     struct view view;
-    struct open_check opened;     /* of data.mdb alone */
-    struct checkpoint checkpoint; /* as it would be if the journal were merged */
+    struct open_check opened;        /* of data.mdb alone */
+    struct checkpoint checkpoint;    /* as it would be if the journal were merged */
+    struct database_table databases; /* empty if it is damaged, which a walk then meets */
 
     struct view_cursor cursor;
     uint64_t seen;
@@ -41,6 +43,13 @@ void snapshot_close(struct snapshot *snapshot);
 /* Goes through D in its order. Fails, rather than ends, if damaged pages have hidden some records.
  */
 enum snapshot_step snapshot_next(struct snapshot *snapshot, struct store_error *error);
+
+/* Whether it is a key that FLUSHDB has not removed. */
+static inline bool snapshot_is_live(const struct snapshot *snapshot,
+                                    const struct store_record *record)
+{
+    return record_is_key(record) && database_table_is_live(&snapshot->databases, record);
+}
 
 void snapshot_rewind(struct snapshot *snapshot);
 

@@ -25,6 +25,8 @@ struct store_installation {
     char last[STORE_NAME_MAX]; /* name */
     bool (*proceed)(void *context);
     void *context;
+    size_t databases_size;
+    char databases[DATABASE_TABLE_SIZE_MAX]; /* the value of that table's record */
 };
 
 static bool empty_unused_set(struct store_installation *installation, struct store_error *error)
@@ -78,6 +80,12 @@ static bool add_records(struct store_installation *installation, struct store_by
         if (!builder_add(&installation->builder, (struct sorter_entry){effect.name, effect.stored},
                          &record, error))
             return false;
+        if (record.type == STORE_DATABASE_TABLE) {
+            if (record.value.size > sizeof installation->databases)
+                return fail_damaged(error);
+            installation->databases_size = record.value.size;
+            bytes_copy(installation->databases, record.value);
+        }
         last = effect.name;
     }
     installation->last_size = last.size;
@@ -163,6 +171,9 @@ static bool turn_to_copy(struct store_installation *installation, struct store_e
 
     journal_restart(store->journal, checkpoint);
     header_cache_clear(store->headers, version);
+    database_cache_set(store->databases, version,
+                       (struct store_bytes){installation->databases, installation->databases_size},
+                       &counts);
     filter_sync_rebase(store->filter_sync, checkpoint, transaction, version);
     timeline_publish(&store->timeline, version, &checkpoint->commit);
     atomic_store(&store->flushing, version); /* the old tables are about to be emptied */

@@ -79,6 +79,11 @@ struct store_copy *store_copy_open(struct store *store, struct store_point *poin
 bool store_copy_next(struct store_copy *copy, struct store_bytes *run, struct store_error *error);
 void store_copy_close(struct store_copy *copy);
 
+/* Rewrites a run of a feed or a copy, into `out` of the same size, for a replica that runs broomd
+ * 1.1. Fails if that cannot hold what the run has. The second says so of the data as it is now. */
+bool store_downgrade(struct store_bytes *run, char *out, struct store_error *error);
+bool store_can_downgrade(struct store *store, struct store_error *error);
+
 /* On a replica, which must be refusing writes. */
 
 /* Takes one or more runs of a feed, end to end, and returns when they are synced and visible. Each

@@ -1,5 +1,5 @@
-/* The garbage collector's thread: finds expired keys and the members of deleted collections, and
- * has the writer remove them. It does all the reading itself. */
+/* The garbage collector's thread: finds garbage, and has the writer remove it. It does all the
+ * reading itself. While one round cannot take all that there is, it throttles the writer. */
 #ifndef STORE_ENGINE_BACKGROUND_GC_H
 #define STORE_ENGINE_BACKGROUND_GC_H
 

@@ -1,122 +1,234 @@
+/* Ids are hashes that clients cannot steer, so their own bits choose a shard and a chain. A shard
+ * grows by doubling, which holds up only its own keys. Once it is full, a hand goes round it and
+ * evicts the first header that has not been used since it last came by. */
 #include "store/engine/read/header_cache.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 enum {
-    SETS = 4096,
-    WAYS = 8,
-    LOCKS = 64,
+    SHARDS = 1024,
+    STRIPES = 4, /* of a shard's ids, for which it remembers the last write */
+    CAPACITY_MIN = 4,
 };
 
-struct head {
+struct slot {
     broom_id id;
     uint64_t since;
-    uint64_t era;
     int64_t expires;
     uint64_t collection, count;
-    enum store_type type;
+    uint32_t next; /* in its chain: a slot's number plus 1, or 0 */
+    uint8_t type;
+    bool used;
+    struct prefixes prefixes;
 };
 
-/* A set is under the lock with its number, modulo LOCKS. */
+struct shard {
+    pthread_mutex_t lock;
+    _Atomic uint32_t count; /* an empty shard costs reads no lock */
+    uint32_t capacity, hand;
+    struct slot *slots;
+    uint32_t *chains;           /* as many as `capacity` */
+    uint64_t followed[STRIPES]; /* the last version that may have changed a key */
+};
+
+#define SLOT_SIZE (sizeof(struct slot) + sizeof(uint32_t))
+
 struct header_cache {
-    _Atomic uint64_t era;     /* a head of any other is rolled back */
-    _Atomic uint64_t cleared; /* the version that began it */
-    pthread_mutex_t locks[LOCKS];
-    uint64_t followed[SETS];       /* the last version that may have changed a key of this set */
-    atomic_bool used[SETS];        /* an empty set costs writes no memory, and reads no lock */
-    struct head heads[SETS][WAYS]; /* the most recently used first */
+    _Atomic uint64_t cleared; /* the last version that deleted everything */
+    _Atomic uint32_t capacity_max;
+    _Atomic uint64_t capacity; /* of all shards */
+    struct shard shards[SHARDS];
 };
 
 struct header_cache *header_cache_create(void)
 {
     struct header_cache *cache = calloc(1, sizeof *cache);
-    if (!cache)
-        return NULL;
-    atomic_init(&cache->era, 1);
-    for (size_t i = 0; i < LOCKS; i++)
-        pthread_mutex_init(&cache->locks[i], NULL);
+    for (size_t i = 0; cache && i < SHARDS; i++)
+        pthread_mutex_init(&cache->shards[i].lock, NULL);
     return cache;
+}
+
+static void empty(struct header_cache *cache, struct shard *shard)
+{
+    cache->capacity -= shard->capacity;
+    free(shard->slots);
+    free(shard->chains);
+    shard->slots = NULL;
+    shard->chains = NULL;
+    shard->count = shard->capacity = shard->hand = 0;
 }
 
 void header_cache_destroy(struct header_cache *cache)
 {
-    for (size_t i = 0; cache && i < LOCKS; i++)
-        pthread_mutex_destroy(&cache->locks[i]);
+    for (size_t i = 0; cache && i < SHARDS; i++) {
+        empty(cache, &cache->shards[i]);
+        pthread_mutex_destroy(&cache->shards[i].lock);
+    }
     free(cache);
 }
 
-static size_t lock_set(struct header_cache *cache, broom_id id)
+static void empty_larger(struct header_cache *cache, uint32_t capacity)
 {
-    size_t set = id.low % SETS;
-    pthread_mutex_lock(&cache->locks[set % LOCKS]);
-    return set;
+    for (struct shard *shard = cache->shards; shard < cache->shards + SHARDS; shard++) {
+        pthread_mutex_lock(&shard->lock);
+        if (shard->capacity > capacity)
+            empty(cache, shard);
+        pthread_mutex_unlock(&shard->lock);
+    }
 }
 
-static void unlock_set(struct header_cache *cache, size_t set)
+void header_cache_limit(struct header_cache *cache, uint64_t size)
 {
-    pthread_mutex_unlock(&cache->locks[set % LOCKS]);
+    uint32_t capacity = (uint32_t)MIN(MAX(size / SHARDS / SLOT_SIZE, CAPACITY_MIN), INT32_MAX);
+    if (atomic_exchange(&cache->capacity_max, capacity) > capacity)
+        empty_larger(cache, capacity);
 }
 
-/* The way that has the id, or WAYS. */
-static size_t find_way(const struct header_cache *cache, size_t set, broom_id id)
+uint64_t header_cache_memory(struct header_cache *cache)
 {
-    size_t way = cache->used[set] ? 0 : WAYS;
-    while (way < WAYS && !record_id_equal(cache->heads[set][way].id, id))
-        way++;
-    return way;
+    return cache->capacity * SLOT_SIZE;
 }
 
-static void put_first(struct header_cache *cache, size_t set, size_t way, struct head head)
+static struct shard *shard_of(struct header_cache *cache, broom_id id)
 {
-    struct head *heads = cache->heads[set];
-    memmove(heads + 1, heads, (way < WAYS ? way : WAYS - 1) * sizeof *heads);
-    heads[0] = head;
-    if (!cache->used[set])
-        cache->used[set] = true;
+    return &cache->shards[id.low % SHARDS];
 }
 
-static void put(struct header_cache *cache, size_t set, broom_id id, uint64_t version, uint64_t era,
+static uint64_t *followed(struct shard *shard, broom_id id)
+{
+    return &shard->followed[id.low / SHARDS % STRIPES];
+}
+
+/* The link that leads to the id's slot, or the empty one at the end of its chain. */
+static uint32_t *link_to(const struct shard *shard, broom_id id)
+{
+    uint32_t *link = &shard->chains[(id.low >> 32) * shard->capacity >> 32];
+    while (*link && !record_id_equal(shard->slots[*link - 1].id, id))
+        link = &shard->slots[*link - 1].next;
+    return link;
+}
+
+static struct slot *find(const struct shard *shard, broom_id id)
+{
+    uint32_t number = shard->count > 0 ? *link_to(shard, id) : 0;
+    return number ? &shard->slots[number - 1] : NULL;
+}
+
+static void link_slot(struct shard *shard, uint32_t index)
+{
+    shard->slots[index].next = 0;
+    *link_to(shard, shard->slots[index].id) = index + 1;
+}
+
+/* The last slot takes its place. */
+static void drop(struct shard *shard, struct slot *slot)
+{
+    const struct slot *last = &shard->slots[--shard->count];
+    *link_to(shard, slot->id) = slot->next;
+    if (slot != last) {
+        *link_to(shard, last->id) = (uint32_t)(slot - shard->slots) + 1;
+        *slot = *last;
+    }
+}
+
+static bool grow(struct header_cache *cache, struct shard *shard)
+{
+    uint32_t capacity_max = cache->capacity_max;
+    uint32_t capacity = MIN(MAX(2 * shard->capacity, CAPACITY_MIN), capacity_max);
+    uint32_t *chains = capacity > shard->capacity ? calloc(capacity, sizeof *chains) : NULL;
+    struct slot *slots = chains ? reallocarray(shard->slots, capacity, sizeof *slots) : NULL;
+    if (!slots) {
+        free(chains);
+        return false;
+    }
+    free(shard->chains);
+    shard->slots = slots;
+    shard->chains = chains;
+    cache->capacity += capacity - shard->capacity;
+    shard->capacity = capacity;
+    for (uint32_t i = 0; i < shard->count; i++)
+        link_slot(shard, i);
+    return true;
+}
+
+static void evict(struct shard *shard)
+{
+    for (;;) {
+        shard->hand = (shard->hand + 1) % shard->count;
+        struct slot *slot = &shard->slots[shard->hand];
+        if (!slot->used) {
+            drop(shard, slot);
+            return;
+        }
+        slot->used = false;
+    }
+}
+
+/* Returns NULL if there is no memory at all. */
+static struct slot *add(struct header_cache *cache, struct shard *shard, broom_id id)
+{
+    if (shard->count == shard->capacity && !grow(cache, shard)) {
+        if (shard->count == 0)
+            return NULL;
+        evict(shard);
+    }
+    uint32_t index = shard->count++;
+    shard->slots[index] = (struct slot){.id = id};
+    link_slot(shard, index);
+    return &shard->slots[index];
+}
+
+static void put(struct header_cache *cache, struct shard *shard, broom_id id, uint64_t version,
                 const struct store_record *record)
 {
-    put_first(cache, set, find_way(cache, set, id),
-              (struct head){id, version, era, record->expires, record->collection, record->count,
-                            record->type});
+    struct slot *slot = find(shard, id);
+    if (!slot && !(slot = add(cache, shard, id)))
+        return;
+    slot->since = version;
+    slot->expires = record->expires;
+    slot->collection = record->collection;
+    slot->count = record->count;
+    slot->type = (uint8_t)record->type;
+    slot->prefixes = record->prefixes;
 }
 
 bool header_cache_find(struct header_cache *cache, broom_id id, uint64_t version,
                        struct store_record *record)
 {
-    if (!cache->used[id.low % SETS])
+    struct shard *shard = shard_of(cache, id);
+    if (atomic_load_explicit(&shard->count, memory_order_relaxed) == 0)
         return false;
-    size_t set = lock_set(cache, id), way = find_way(cache, set, id);
-    const struct head *head = &cache->heads[set][way % WAYS];
-    bool found = way < WAYS && head->since <= version && head->era == atomic_load(&cache->era);
+    pthread_mutex_lock(&shard->lock);
+    struct slot *slot = find(shard, id);
+    bool found = slot && slot->since <= version;
     if (found) {
         *record = (struct store_record){.value = {"", 0},
-                                        .expires = head->expires,
-                                        .type = head->type,
-                                        .collection = head->collection,
-                                        .count = head->count};
-        put_first(cache, set, way, *head);
+                                        .expires = slot->expires,
+                                        .type = slot->type,
+                                        .collection = slot->collection,
+                                        .count = slot->count,
+                                        .prefixes = slot->prefixes};
+        slot->used = true;
     }
-    unlock_set(cache, set);
+    pthread_mutex_unlock(&shard->lock);
     return found;
 }
 
 void header_cache_offer(struct header_cache *cache, broom_id id, uint64_t version,
                         const struct store_record *record)
 {
-    size_t set = lock_set(cache, id);
-    uint64_t era = atomic_load(&cache->era); /* first: a clear sets them in the other order */
-    if (cache->followed[set] <= version && atomic_load(&cache->cleared) <= version)
-        put(cache, set, id, version, era, record);
-    unlock_set(cache, set);
+    struct shard *shard = shard_of(cache, id);
+    pthread_mutex_lock(&shard->lock);
+    if (*followed(shard, id) <= version && atomic_load(&cache->cleared) <= version)
+        put(cache, shard, id, version, record);
+    pthread_mutex_unlock(&shard->lock);
 }
 
 void header_cache_clear(struct header_cache *cache, uint64_t version)
 {
     atomic_store(&cache->cleared, version);
-    atomic_fetch_add(&cache->era, 1);
+    empty_larger(cache, 0);
 }
 
 void header_cache_follow(struct header_cache *cache, const struct entry_walk *step)
@@ -132,12 +244,14 @@ void header_cache_follow(struct header_cache *cache, const struct entry_walk *st
         return;
 
     broom_id id = step->entry->id;
-    size_t set = lock_set(cache, id), way;
+    struct shard *shard = shard_of(cache, id);
     struct store_record record;
-    cache->followed[set] = step->version;
+    struct slot *slot;
+    pthread_mutex_lock(&shard->lock);
+    *followed(shard, id) = step->version;
     if (header && record_decode(effect->name, effect->stored, RECORD_TRUSTED, &record))
-        put(cache, set, id, step->version, atomic_load(&cache->era), &record);
-    else if ((way = find_way(cache, set, id)) < WAYS)
-        cache->heads[set][way].era = 0;
-    unlock_set(cache, set);
+        put(cache, shard, id, step->version, &record);
+    else if ((slot = find(shard, id)))
+        drop(shard, slot);
+    pthread_mutex_unlock(&shard->lock);
 }

@@ -10,9 +10,13 @@
 
 struct header_cache;
 
-/* RAM is taken as it fills, up to 2 MB. Returns NULL if there is none. */
+/* Returns NULL if memory ran out. */
 struct header_cache *header_cache_create(void);
 void header_cache_destroy(struct header_cache *cache);
+
+/* RAM is taken as it fills, up to `size`. Lowering that may empty it. */
+void header_cache_limit(struct header_cache *cache, uint64_t size);
+uint64_t header_cache_memory(struct header_cache *cache);
 
 /* Fills in all of the record but its key. */
 bool header_cache_find(struct header_cache *cache, broom_id id, uint64_t version,

@@ -21,6 +21,7 @@ static struct outcome found(struct store_txn *txn, const struct lookup_key *targ
                             struct store_record *record)
 {
     record->key = target->key;
+    record_set_keyspace(record, target->keyspace);
     return (struct outcome){.presence = txn_expired(txn, record) ? KEY_EXPIRED : KEY_PRESENT};
 }
 
@@ -41,7 +42,7 @@ static enum presence decode(struct store_txn *txn, const struct lookup_key *targ
         if (record_decode(name, stored, RECORD_WHOLE, record))
             return found(txn, target, record).presence;
     }
-    *record = lookup_key_record(target->collection, target->key);
+    *record = lookup_key_record(target);
     record->expires = record_peek_expiry(stored);
     return KEY_DAMAGED;
 }
@@ -56,7 +57,7 @@ static enum presence adapt(struct store_txn *txn, const struct lookup_key *targe
     if (txn->store->mode != STORE_FILTER_ADAPTIVE || filter_sync_adapt(txn, target->id) ||
         !tables_get(&txn->view.tables, TABLE_R, record_id_encode(target->id, key), &nothing))
         return KEY_ABSENT;
-    *record = lookup_key_record(target->collection, target->key);
+    *record = lookup_key_record(target);
     return KEY_DAMAGED;
 }
 
@@ -69,7 +70,7 @@ static struct outcome probe_dictionary(struct store_txn *txn, const struct looku
         return (struct outcome){0};
 
     char scratch[STORE_NAME_MAX];
-    struct store_record wanted = lookup_key_record(target->collection, target->key);
+    struct store_record wanted = lookup_key_record(target);
     struct store_bytes name = record_name(&wanted, scratch), stored;
     if (tables_get(&txn->view.tables, TABLE_D, name, &stored))
         outcome.presence = decode(txn, target, flags, name, stored, record);
@@ -170,7 +171,7 @@ static struct outcome search(struct store_txn *txn, const struct lookup_key *tar
  * room to note it. */
 static void count_later(struct store_txn *txn, const struct lookup_key *target, unsigned flags)
 {
-    struct store_record record = lookup_key_record(target->collection, target->key);
+    struct store_record record = lookup_key_record(target);
     bool room = txn->prefetch && probes_may_note(*txn->prefetch, target->key.size);
     struct probe *probe = room ? probes_add(txn->prefetch, target->id, &record) : NULL;
     if (probe)
@@ -253,6 +254,7 @@ bool lookup_header(struct store_txn *txn, struct store_bytes key, unsigned flags
                    struct store_record *header)
 {
     struct memo *memo = &txn->header;
+    uint64_t keyspace = txn_keyspace(txn);
     if (!memo_is_of(memo, 0, key)) {
         memo_start(memo, 0, key, lookup_key_of(txn, 0, key).id);
     } else if (memo->as_of == txn->view.version && txn_ok(txn) &&
@@ -261,7 +263,8 @@ bool lookup_header(struct store_txn *txn, struct store_bytes key, unsigned flags
         header->key = key;
         return true;
     }
-    bool present = lookup_sound(txn, &(struct lookup_key){key, 0, memo->id}, flags, header);
+    bool present =
+        lookup_sound(txn, &(struct lookup_key){key, 0, memo->id, keyspace}, flags, header);
     bool collection = present && record_is_collection(header);
     memo->record = collection ? *header : (struct store_record){0};
     memo->as_of = collection && !txn->batch ? txn->view.version : 0;

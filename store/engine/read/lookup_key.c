@@ -2,7 +2,8 @@
 
 static broom_id hash(const struct store_txn *txn, uint64_t collection, struct store_bytes key)
 {
-    struct store_record record = lookup_key_record(collection, key);
+    struct store_record record = lookup_key_record(&(struct lookup_key){
+        .key = key, .collection = collection, .keyspace = collection ? 0 : txn->keyspace});
     return record_id(&txn->store->database.secret, &record);
 }
 
@@ -38,15 +39,17 @@ void store_hint_member_of(struct store_txn *txn, struct store_bytes key, struct 
 
 struct lookup_key lookup_key_of(struct store_txn *txn, uint64_t collection, struct store_bytes key)
 {
+    uint64_t keyspace = collection ? 0 : txn_keyspace(txn);
     for (unsigned i = txn->hints_taken; i != txn->hints_given; i++) {
         const struct hint *hint = &txn->hints[i % STORE_HINTS];
         if (hint->key.data == key.data && hint->key.size == key.size &&
             hint->collection == collection) {
             txn->hints_taken = i + 1;
-            return (struct lookup_key){key, collection, hint->id};
+            return (struct lookup_key){key, collection, hint->id, keyspace};
         }
     }
-    return (struct lookup_key){
-        key, collection,
-        memo_is_of(&txn->last, collection, key) ? txn->last.id : hash(txn, collection, key)};
+    return (struct lookup_key){key, collection,
+                               memo_is_of(&txn->last, collection, key) ? txn->last.id
+                                                                       : hash(txn, collection, key),
+                               keyspace};
 }

@@ -19,7 +19,7 @@ static bool add_if_needed(struct store_txn *txn, struct store_prefetch **set,
         (!target->collection &&
          header_cache_find(txn->store->headers, target->id, txn->view.version, &record)))
         return false;
-    record = lookup_key_record(target->collection, target->key);
+    record = lookup_key_record(target);
     struct probe *probe = probes_add(set, target->id, &record);
     if (probe)
         probe->wants_value |= value;
@@ -29,8 +29,8 @@ static bool add_if_needed(struct store_txn *txn, struct store_prefetch **set,
 void store_prefetch_key(struct store_txn *txn, struct store_prefetch **set, struct store_bytes key,
                         bool value)
 {
-    struct lookup_key target = lookup_key_of(txn, 0, key);
     store_command_begin(txn, STORE_NEVER_WAIT);
+    struct lookup_key target = lookup_key_of(txn, 0, key);
     add_if_needed(txn, set, &target, value);
     store_command_end(txn);
 }
@@ -76,7 +76,8 @@ bool store_prefetch_probe(struct store_txn *txn, struct store_prefetch *set, siz
                           enum store_io_mode io_mode)
 {
     struct probe *probe = &set->items[index];
-    struct lookup_key target = {probe->record.key, probe->record.collection, probe->id};
+    struct lookup_key target = {probe->record.key, probe->record.collection, probe->id,
+                                record_keyspace(&probe->record)};
     enum store_status status;
     do {
         struct store_record record;

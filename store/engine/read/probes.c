@@ -58,10 +58,8 @@ struct probe *probes_add(struct store_prefetch **set, broom_id id,
     bytes_copy(key, target->key);
     probes->key_bytes += target->key.size;
     probe = &probes->items[probes->count];
-    *probe = (struct probe){.id = id,
-                            .record = {.key = {key, target->key.size},
-                                       .type = target->type,
-                                       .collection = target->collection}};
+    *probe = (struct probe){.id = id, .record = *target};
+    probe->record.key.data = key;
     *place_in_index(probes, id) = (uint32_t)++probes->count;
     return probe;
 }

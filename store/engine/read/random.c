@@ -123,13 +123,9 @@ bool store_random(struct store_txn *txn, const struct store_record *header,
     char stem[STORE_NAME_MAX];
     struct walker walker;
     walker_open(&walker, txn, TABLE_D);
-    walker.stem.size =
-        record_name_prefix(header ? header->collection : 0, (struct store_bytes){"", 0}, stem).size;
-    walker.stem.data = stem;
-    walker.keys_only = !header;
+    size_t hidden = walker_confine(&walker, header, (struct store_bytes){"", 0}, stem);
     txn->tally.dictionary_reads += txn_ok(txn);
 
-    size_t hidden = walker.stem.size;
     struct sample sample;
     struct store_bytes name =
         pick_name(&walker, stem, header && header->count > FEW ? FEW_OF_MANY : FEW, &sample);

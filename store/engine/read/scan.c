@@ -1,9 +1,12 @@
 /* Listing and counting. */
+#include "store/engine/read/keyspace.h"
 #include "store/engine/read/walker.h"
 
 uint64_t store_count(struct store_txn *txn)
 {
-    struct counts counts = txn_commit(txn).counts;
+    uint64_t keyspace = txn_keyspace(txn);
+    struct key_counts counts = database_table_live(
+        txn_databases(txn), key_counts_of(txn_commit(txn).counts), txn->database);
     if (counts.expiring_keys == 0)
         return counts.keys;
 
@@ -16,12 +19,12 @@ uint64_t store_count(struct store_txn *txn)
     while (counts.keys > 0 && walker_next(&walker) &&
            walker.cursor.key.size == RECORD_EXPIRY_KEY_SIZE &&
            record_expiry_decode(walker.cursor.key.data, &id) < now)
-        counts.keys--;
+        counts.keys -= name_keyspace(walker.cursor.value) == keyspace;
     walker_close(&walker);
     return counts.keys;
 }
 
-/* A position is a name without the bytes that say which collection it is in. */
+/* A position is a name without the bytes that say which collection or keyspace it is in. */
 static void seek_position(struct walker *walker, size_t hidden,
                           const struct store_position *position)
 {
@@ -37,12 +40,9 @@ bool store_scan(struct store_txn *txn, const struct store_walk *walk,
                 struct store_position *position)
 {
     char stem[STORE_NAME_MAX];
-    size_t hidden = walk->header ? MEMBER_STEM_SIZE : 0;
     struct walker walker;
     walker_open(&walker, txn, TABLE_D);
-    walker.stem =
-        record_name_prefix(walk->header ? walk->header->collection : 0, walk->prefix, stem);
-    walker.keys_only = !walk->header;
+    size_t hidden = walker_confine(&walker, walk->header, walk->prefix, stem);
     seek_position(&walker, hidden, position);
     txn->tally.dictionary_reads += txn_ok(txn);
 

@@ -1,6 +1,7 @@
 #include "store/engine/read/walker.h"
 
 #include "store/base/clock.h"
+#include "store/engine/read/lookup_key.h"
 #include "store/engine/write/space.h"
 
 enum {
@@ -33,6 +34,18 @@ void walker_close(struct walker *walker)
     view_cursor_close(&walker->cursor);
 }
 
+size_t walker_confine(struct walker *walker, const struct store_record *header,
+                      struct store_bytes prefix, char room[STORE_NAME_MAX])
+{
+    struct lookup_key first = {.key = prefix,
+                               .collection = header ? header->collection : 0,
+                               .keyspace = header ? 0 : txn_keyspace(walker->txn)};
+    struct store_record record = lookup_key_record(&first);
+    walker->stem = record_name_start(&record, room);
+    walker->keys_only = !header;
+    return name_has_stem(walker->stem) ? MEMBER_STEM_SIZE : 0;
+}
+
 static bool spend(struct walker *walker, size_t work)
 {
     struct store_txn *txn = walker->txn;
@@ -56,7 +69,7 @@ bool walker_next(struct walker *walker)
     while (txn_ok(walker->txn) && spend(walker, STEP_WORK) && view_cursor_next(cursor) &&
            bytes_start_with(cursor->key, walker->stem)) {
         walker->txn->tally.walk_steps++;
-        if (walker->keys_only && name_is_internal(cursor->key))
+        if (walker->keys_only && name_has_stem(cursor->key) && !name_has_stem(walker->stem))
             walker_seek(walker, NAMES_RESUME);
         else if (cursor->present)
             return true;

@@ -11,7 +11,7 @@
 struct walker {
     struct store_txn *txn;
     struct store_bytes stem; /* it ends at the first key that does not begin with this */
-    bool keys_only;          /* it jumps over the names of members and orphans */
+    bool keys_only;          /* it is among the keys of one keyspace */
     int64_t started;
     uint64_t steps, dead_steps;
     size_t work; /* about a nanosecond's worth each, had nothing to be read from the disk */
@@ -21,6 +21,12 @@ struct walker {
 /* Close it even if this fails the command. */
 void walker_open(struct walker *walker, struct store_txn *txn, enum table table);
 void walker_close(struct walker *walker);
+
+/* Sets the stem, which is built in `room`, to that of a collection's members or, for NULL, of the
+ * selected database's keys, that begin with `prefix`. Returns how many of its bytes are there only
+ * to say which collection or keyspace that is. */
+size_t walker_confine(struct walker *walker, const struct store_record *header,
+                      struct store_bytes prefix, char room[STORE_NAME_MAX]);
 
 void walker_seek(struct walker *walker, struct store_bytes key);
 

@@ -11,6 +11,7 @@ struct batch_totals {
     uint64_t entries, bytes;
     uint64_t puts, put_bytes; /* of the whole buffer */
     uint64_t expired_keys;
+    uint64_t perishable; /* records put that the garbage collector may have to remove */
 };
 
 struct batch {

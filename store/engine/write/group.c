@@ -4,6 +4,7 @@
 #include <sys/param.h>
 
 #include "store/base/clock.h"
+#include "store/engine/write/databases.h"
 #include "store/engine/write/space.h"
 #include "store/engine/write/watch.h"
 #include "store/replica/replica.h"
@@ -206,6 +207,7 @@ static int64_t announce(struct group *group)
         int64_t expires = effect_expires(&walk.effect);
         earliest = expires != STORE_NO_EXPIRY && expires < earliest ? expires : earliest;
         header_cache_follow(group->store->headers, &walk);
+        database_cache_follow(group->store->databases, &walk, &group->commit.counts);
         txn->tally.dictionary_writes += walk.effect.kind != EFFECT_CLEAR;
         txn->tally.remote_writes += effect_changes_members(&walk.effect);
     }
@@ -225,6 +227,10 @@ static void publish(struct group *group)
         int64_t earliest = announce(group), known = INT64_MAX;
         timeline_publish(&store->timeline, txn->view.version, &group->commit);
         watches_touch(store->watches, entries_from(group, group->batch.start));
+        if (store->databases->renamed == txn->view.version) {
+            watches_rename(store->watches, &store->database.secret, &store->databases->table);
+            watches_touch(store->watches, entries_from(group, group->batch.start));
+        }
         while (earliest < known &&
                !atomic_compare_exchange_weak(&store->earliest_expiry, &known, earliest))
             continue;
@@ -268,7 +274,9 @@ static enum store_status make_durable(struct group *group)
 
 enum store_status group_commit(struct group *group, struct commit *last)
 {
-    enum store_status status = group->batch.totals.entries > 0 ? make_durable(group) : STORE_OK;
+    enum store_status status = databases_write(group->txn);
+    if (status == STORE_OK && group->batch.totals.entries > 0)
+        status = make_durable(group);
     *last = group->commit;
     publish(group);
     return status;

@@ -8,13 +8,16 @@
 #define CHAINS_MIN 64
 
 struct store_watch {
-    broom_id id;
     struct store_watch **owner;
     struct store_watch *next; /* in the owner's list */
-    int64_t expires;          /* under the lock, as are the rest */
+    broom_id id;              /* under the lock, as are the rest */
+    uint64_t keyspace;
+    int64_t expires;
     bool existed;
     bool touched;
     LIST_ENTRY(store_watch) link;
+    size_t key_size;
+    char key[];
 };
 
 LIST_HEAD(chain, store_watch);
@@ -95,13 +98,18 @@ static bool enrol(struct watches *watches, struct store_watch *watch)
 size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct store_bytes key)
 {
     struct watches *watches = txn->store->watches;
-    struct store_watch *watch = malloc(sizeof *watch);
+    struct store_watch *watch = malloc(sizeof *watch + key.size);
     if (!watch) {
         store_txn_fail(txn, STORE_ENOMEM);
         return 0;
     }
     struct lookup_key target = lookup_key_of(txn, 0, key);
-    *watch = (struct store_watch){.id = target.id, .owner = list, .existed = true};
+    *watch = (struct store_watch){.owner = list,
+                                  .id = target.id,
+                                  .keyspace = target.keyspace,
+                                  .existed = true,
+                                  .key_size = key.size};
+    bytes_copy(watch->key, key);
     if (!enrol(watches, watch)) {
         free(watch);
         return 0;
@@ -109,6 +117,8 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
 
     /* The command may have begun before a commit that marked watches without this one. */
     txn_catch_up(txn);
+    if (txn_keyspace(txn) != target.keyspace)
+        store_txn_fail(txn, STORE_RESTART);
 
     struct store_record record;
     bool existed = lookup(txn, &target, LOOKUP_COUNT, &record) == KEY_PRESENT;
@@ -122,7 +132,7 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
     pthread_mutex_unlock(&watches->lock);
     watch->next = *list;
     *list = watch;
-    return sizeof *watch;
+    return sizeof *watch + key.size;
 }
 
 /* Removing an expired key is no change to one who found it expired already. */
@@ -194,6 +204,29 @@ void watches_touch_all(struct watches *watches)
 {
     pthread_mutex_lock(&watches->lock);
     touch_all(watches, true);
+    pthread_mutex_unlock(&watches->lock);
+}
+
+void watches_rename(struct watches *watches, const struct secret *secret,
+                    const struct database_table *table)
+{
+    pthread_mutex_lock(&watches->lock);
+    for (size_t i = 0; i < watches->chain_count; i++) {
+        for (struct store_watch *watch = LIST_FIRST(&watches->chains[i]), *next; watch;
+             watch = next) {
+            struct store_record key = {.key = {watch->key, watch->key_size}};
+            next = LIST_NEXT(watch, link);
+            record_set_keyspace(&key, watch->keyspace);
+            if (database_table_is_live(table, &key))
+                continue;
+            watch->keyspace = database_table_keyspace(table, key.database);
+            record_set_keyspace(&key, watch->keyspace);
+            watch->id = record_id(secret, &key);
+            watch->touched |= watch->existed;
+            LIST_REMOVE(watch, link);
+            LIST_INSERT_HEAD(chain_of(watches, watch->id), watch, link);
+        }
+    }
     pthread_mutex_unlock(&watches->lock);
 }
 

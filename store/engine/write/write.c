@@ -1,5 +1,6 @@
 #include "store/engine/write/write.h"
 
+#include "store/engine/write/databases.h"
 #include "store/engine/write/space.h"
 
 enum store_status store_refusal(struct store *store)
@@ -47,12 +48,24 @@ static void lower(uint64_t *count, uint64_t amount)
     *count -= amount < *count ? amount : *count;
 }
 
+/* Without an expiry time, a new key becomes garbage only by a flush of its database. */
+static bool is_perishable(struct store_txn *txn, const struct old_record *old,
+                          const struct store_record *record)
+{
+    if (old->presence != KEY_ABSENT || record->type == STORE_ORPHAN)
+        return record->expires != STORE_NO_EXPIRY && old->record.expires == STORE_NO_EXPIRY;
+    return record->type != STORE_STRING || record->expires != STORE_NO_EXPIRY ||
+           txn->databases.table.count > 0;
+}
+
 static void add(struct store_txn *txn, const struct old_record *old, enum effect_kind kind,
                 const struct store_record *record)
 {
     struct batch_totals *totals = &txn->batch->totals;
     struct counts *counts = &totals->counts;
     struct effect effect = {.kind = kind, .existed = old->presence != KEY_ABSENT};
+    bool live = !record_is_key(record) || databases_count(txn, effect.existed ? &old->record : NULL,
+                                                          kind == EFFECT_PUT ? record : NULL);
     if (effect.existed) {
         effect.old_expires = old->record.expires;
         effect.reaped = kind == EFFECT_DELETE && old->presence == KEY_EXPIRED;
@@ -61,10 +74,12 @@ static void add(struct store_txn *txn, const struct old_record *old, enum effect
         lower(&counts->expiring_keys, effect.old_expires != STORE_NO_EXPIRY);
         lower(&counts->members, old->record.count);
         lower(&counts->orphans, old->record.type == STORE_ORPHAN);
-        totals->expired_keys += old->presence == KEY_EXPIRED;
+        totals->expired_keys += live && old->presence == KEY_EXPIRED;
     }
-    if (kind == EFFECT_PUT)
+    if (kind == EFFECT_PUT) {
         counts_add(counts, record);
+        totals->perishable += is_perishable(txn, old, record);
+    }
     store_txn_fail(txn, batch_add(txn->batch, txn->store, &txn->view, old->id, effect, record));
 }
 
@@ -88,6 +103,7 @@ void write_delete(struct store_txn *txn, const struct old_record *old)
     if (old->presence == KEY_ABSENT || !write_allowed(txn))
         return;
     struct store_record name = {.key = old->record.key};
+    record_set_keyspace(&name, record_keyspace(&old->record));
     if (!record_is_key(&old->record))
         name = (struct store_record){
             .key = name.key, .type = old->record.type, .collection = old->record.collection};
@@ -108,9 +124,11 @@ void store_put(struct store_txn *txn, const struct store_record *record)
 {
     struct lookup_key target = lookup_key_of(txn, 0, record->key);
     struct old_record old = write_look(txn, &target);
+    struct store_record placed = *record;
+    record_set_keyspace(&placed, target.keyspace);
     if (old.record.collection != record->collection)
         write_orphan(txn, &old);
-    write_put(txn, &old, record);
+    write_put(txn, &old, &placed);
 }
 
 void store_remove(struct store_txn *txn, struct store_bytes key)
@@ -135,8 +153,8 @@ void store_rename(struct store_txn *txn, const struct store_record *record, stru
 {
     struct store_record moved = *record;
     moved.key = key;
-    write_delete(txn,
-                 &(struct old_record){lookup_key_of(txn, 0, record->key).id, KEY_PRESENT, *record});
+    write_delete(txn, &(struct old_record){record_id(&txn->store->database.secret, record),
+                                           KEY_PRESENT, *record});
     store_put(txn, &moved);
 }
 
@@ -145,7 +163,22 @@ void store_clear(struct store_txn *txn)
     if (!write_allowed(txn))
         return;
     struct counts *counts = &txn->batch->totals.counts;
+    databases_clear(txn);
     *counts = (struct counts){.collections = counts->collections};
     store_txn_fail(txn, batch_add(txn->batch, txn->store, &txn->view, (broom_id){0},
                                   (struct effect){.kind = EFFECT_CLEAR}, NULL));
+}
+
+/* A clear leaves no garbage, and keeps a store that uses only database 0 free of the table. */
+void store_flush(struct store_txn *txn)
+{
+    const struct database_table *table = txn_databases(txn);
+    if (!write_allowed(txn))
+        return;
+    struct key_counts totals = key_counts_of(txn->batch->totals.counts);
+    uint64_t keys = database_table_live(table, totals, txn->database).keys;
+    if (keys + database_table_flushed(table, totals).keys >= totals.keys)
+        store_clear(txn);
+    else if (keys > 0)
+        databases_flush(txn);
 }

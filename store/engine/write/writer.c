@@ -8,6 +8,8 @@
 #include "store/engine/write/space.h"
 
 #define GATHER_MAX (2 * MILLISECOND)
+#define REMOVALS_PER_RECORD 2
+#define CREDIT_MAX 16384 /* so that light writers do not wait at all */
 
 struct job_list {
     struct store_job *first, *last;
@@ -20,8 +22,11 @@ struct writer {
 
     pthread_mutex_t lock;
     pthread_cond_t wake;
-    struct job_list queue; /* under the lock, as are the next two */
-    size_t awaited;        /* the length of queue that the thread is waiting for, or 0 */
+    struct job_list queue; /* under the lock, as are the next five */
+    struct store_job *urgent;
+    bool throttled;
+    int64_t credit; /* removals that no write has used yet; clients wait while it is negative */
+    size_t awaited; /* the length of queue that the thread is waiting for, or 0 */
     bool stopping;
 
     /* The thread's own. */
@@ -58,6 +63,69 @@ void store_submit(struct store *store, struct store_job *job)
         pthread_cond_signal(&writer->wake);
 }
 
+void writer_submit_first(struct store *store, struct store_job *job)
+{
+    struct writer *writer = store->writer;
+    pthread_mutex_lock(&writer->lock);
+    writer->urgent = job;
+    pthread_mutex_unlock(&writer->lock);
+    pthread_cond_signal(&writer->wake);
+}
+
+/* Under the lock. */
+static void set_credit(struct writer *writer, int64_t credit)
+{
+    if (writer->credit < 0 && credit >= 0)
+        pthread_cond_signal(&writer->wake);
+    writer->credit = MIN(credit, CREDIT_MAX);
+}
+
+void writer_throttle(struct store *store, bool throttled)
+{
+    struct writer *writer = store->writer;
+    pthread_mutex_lock(&writer->lock);
+    writer->throttled = throttled;
+    if (!throttled)
+        set_credit(writer, CREDIT_MAX);
+    pthread_mutex_unlock(&writer->lock);
+}
+
+void writer_credit(struct store *store, uint64_t removed)
+{
+    struct writer *writer = store->writer;
+    pthread_mutex_lock(&writer->lock);
+    set_credit(writer, writer->credit + (int64_t)removed);
+    pthread_mutex_unlock(&writer->lock);
+}
+
+static void count_stall(struct writer *writer, int64_t started)
+{
+    atomic_fetch_add(&writer->store->totals.write_stall_microseconds,
+                     (uint64_t)((clock_monotonic() - started) / MICROSECOND));
+}
+
+/* The next three are under the lock. */
+
+static bool holds_back_clients(const struct writer *writer)
+{
+    return writer->queue.first && writer->credit < 0;
+}
+
+static struct store_job *peek(const struct writer *writer)
+{
+    return writer->urgent || writer->credit < 0 ? writer->urgent : writer->queue.first;
+}
+
+static struct store_job *take(struct writer *writer)
+{
+    struct store_job *job = peek(writer);
+    if (job == writer->urgent)
+        writer->urgent = NULL;
+    else
+        pop(&writer->queue);
+    return job;
+}
+
 /* The clients that the last commit answered are about to send more, and a moment's wait lets them
  * share this sync instead of needing the next. It sleeps through their arrivals, as being woken for
  * each would cost more than its commands. Returns NULL when it is time to stop. */
@@ -66,13 +134,17 @@ static struct store_job *first_job(struct writer *writer)
     struct job_list *queue = &writer->queue;
     pthread_mutex_lock(&writer->lock);
     writer->awaited = 1;
-    while (!queue->first && !writer->stopping)
+    while (!peek(writer) && !writer->stopping) {
+        int64_t started = holds_back_clients(writer) ? clock_monotonic() : 0;
         pthread_cond_wait(&writer->wake, &writer->lock);
+        if (started)
+            count_stall(writer, started);
+    }
     writer->awaited = writer->company;
-    if (queue->count < writer->awaited && !writer->stopping)
+    if (queue->count < writer->awaited && !writer->urgent && !writer->stopping)
         thread_wait(&writer->wake, &writer->lock, writer->timeout);
     writer->awaited = 0;
-    struct store_job *job = pop(queue);
+    struct store_job *job = take(writer);
     pthread_mutex_unlock(&writer->lock);
     return job;
 }
@@ -80,9 +152,8 @@ static struct store_job *first_job(struct writer *writer)
 /* One that needs the buffer drained has to begin a group. */
 static struct store_job *next_job(struct writer *writer)
 {
-    struct job_list *queue = &writer->queue;
     pthread_mutex_lock(&writer->lock);
-    struct store_job *job = queue->first && !queue->first->needs_flush ? pop(queue) : NULL;
+    struct store_job *job = peek(writer) && !peek(writer)->needs_flush ? take(writer) : NULL;
     pthread_mutex_unlock(&writer->lock);
     return job;
 }
@@ -97,14 +168,24 @@ static void gather(struct writer *writer, struct store_txn *txn, struct store_jo
     } while (!store_group_full(txn) && (job = next_job(writer)));
 }
 
+static bool flush(struct writer *writer)
+{
+    int64_t started = clock_monotonic();
+    bool flushed = space_flush(writer->store, INT64_MAX) == STORE_OK;
+    count_stall(writer, started);
+    return flushed;
+}
+
 static void run_group(struct writer *writer, struct store_job *job)
 {
     struct store *store = writer->store;
     struct job_list jobs = {0};
-    bool flush_failed = job->needs_flush && space_flush(store, INT64_MAX) != STORE_OK;
+    bool flush_failed = job->needs_flush && !flush(writer);
     struct store_txn *txn = group_begin(store->group);
     txn->batch->flush_failed = flush_failed;
+    int64_t begun = clock_monotonic();
     gather(writer, txn, job, &jobs);
+    uint64_t perishable = txn->batch->totals.perishable;
 
     struct commit last;
     int64_t started = clock_monotonic();
@@ -112,6 +193,10 @@ static void run_group(struct writer *writer, struct store_job *job)
     writer->timeout = MIN((clock_monotonic() - started) / 2, GATHER_MAX);
     pthread_mutex_lock(&writer->lock);
     writer->company = jobs.count + writer->queue.count;
+    if (holds_back_clients(writer))
+        count_stall(writer, begun);
+    if (writer->throttled)
+        writer->credit -= REMOVALS_PER_RECORD * (int64_t)perishable;
     pthread_mutex_unlock(&writer->lock);
 
     while ((job = pop(&jobs))) {

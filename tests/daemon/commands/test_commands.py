@@ -21,7 +21,7 @@ EXISTENCE_CHECKS = {
         "HLEN K", "HKEYS K", "HVALS K", "HGETALL K", "HSCAN K 0", "HRANDFIELD K", "BF.EXISTS K m",
         "BF.MEXISTS K m n", "BF.CARD K", "BF.INFO K", "BF.INSERT K NOCREATE ITEMS m",
         "MATCH.DOMAIN K a.example", "MATCH.IP K 192.0.2.1", "DELEX K", "DELEX K IFEQ v",
-        "SET K v IFEQ w", "MEMORY USAGE K",
+        "SET K v IFEQ w", "MEMORY USAGE K", "MOVE K 1",
     ], 0),
     "MSETNX K v key:0 v": 1,
 }
@@ -40,7 +40,7 @@ def about(template, key):
 @pytest.fixture
 def crowded(start):
     """A connection to a daemon whose filter is often wrong."""
-    with start(epsilon=0.25, durability="nosync").connect().wait_ready() as client:
+    with start(epsilon=0.25, durability="nosync", databases=2).connect().wait_ready() as client:
         client.fill(f"key:{i}" for i in range(5000))
         yield client
 

@@ -8,7 +8,7 @@ import pytest
 from harness import TIMEOUT, Client, free_port
 from newer_redis import for_redis_7
 from programs import serving
-from random_commands import BAD_SUBCOMMANDS, HASHES, KEYS, SETS, Commands
+from random_commands import BAD_SUBCOMMANDS, DATABASES, HASHES, KEYS, SETS, Commands
 
 QUEUED = (b"+", "QUEUED")
 RANDOM = {"SRANDMEMBER", "HRANDFIELD"}
@@ -26,7 +26,7 @@ class TypedClient(Client):
 def redis(tmp_path):
     port = free_port()
     with serving(port, tmp_path / "redis.log", "redis-server", "--bind", "127.0.0.1", "--port",
-                 port, "--save", "", "--databases", 1), TypedClient(port) as connection:
+                 port, "--save", "", "--databases", DATABASES), TypedClient(port) as connection:
         yield connection
 
 
@@ -73,11 +73,13 @@ def unpack_transactions(commands, our_replies, their_replies):
 
 
 def compare(daemon, redis, protocol, depth, commands):
-    commands += [(read, key) for key in KEYS + SETS + HASHES
-                 for read in ("GET", "SMEMBERS", "HGETALL", "PEXPIRETIME")]
+    for database in range(DATABASES):
+        commands += [("SELECT", database), ("DBSIZE",)]
+        commands += [(read, key) for key in KEYS + SETS + HASHES
+                     for read in ("GET", "SMEMBERS", "HGETALL", "PEXPIRETIME")]
     with TypedClient(daemon.port) as broomd:
         for server in (broomd, redis):
-            server.pipeline([("UNWATCH",), ("CLIENT", "SETNAME", "")])
+            server.pipeline([("UNWATCH",), ("CLIENT", "SETNAME", ""), ("SELECT", 0)])
             assert server("HELLO", protocol)[0] == (b"%" if protocol == 3 else b"*")
         replies = (broomd.pipeline(commands, depth),
                    redis.pipeline(map(for_redis_7, commands), depth))
@@ -97,13 +99,14 @@ def compare(daemon, redis, protocol, depth, commands):
 def test_random_commands_get_the_replies_that_redis_gives(start, redis, protocol, depth, count,
                                                           settings):
     commands = Commands(seed=protocol * 1000 + depth).take(count)
-    compare(start(durability="nosync", **settings), redis, protocol, depth, commands)
+    daemon = start(durability="nosync", databases=DATABASES, **settings)
+    compare(daemon, redis, protocol, depth, commands)
 
 
 @pytest.mark.parametrize("rounds", [6, pytest.param(60, marks=pytest.mark.slow)])
 def test_the_replies_agree_across_stops_kills_and_merges(start, redis, rounds):
     """So that records are read from the data file, a replayed journal and the header cache."""
-    daemon, commands = start(epsilon=0.25), Commands(seed=rounds)
+    daemon, commands = start(epsilon=0.25, databases=DATABASES), Commands(seed=rounds)
     for turn in range(rounds):
         compare(daemon, redis, 2 + turn % 2, 50, commands.take(300))
         if turn % 2:
@@ -122,7 +125,7 @@ def test_the_replies_agree_across_stops_kills_and_merges(start, redis, rounds):
 def test_a_user_gets_the_refusals_and_the_error_counts_that_redis_gives(start, redis, tmp_path,
                                                                         rules):
     (tmp_path / "acl").write_text(f"user default on nopass {rules}")
-    daemon = start(durability="nosync", acl_file=tmp_path / "acl")
+    daemon = start(durability="nosync", databases=DATABASES, acl_file=tmp_path / "acl")
     assert redis("ACL", "SETUSER", "default", "reset", "on", "nopass", *rules.split())[1] == "OK"
     # broomd refuses a forbidden subcommand before it looks at its form. RANDOMKEY has one answer
     # only after a FLUSHALL, which may be refused.

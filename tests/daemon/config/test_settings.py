@@ -32,6 +32,7 @@ def test_the_defaults_are_the_promised_ones():
         "bind": "127.0.0.1", "port": "7464", "data_dir": "./data", "epsilon": "0.00390625",
         "filter": "adaptive", "rehash_step": "8", "durability": "sync",
         "read_threads": "32", "max_command_seconds": "60",
+        "databases": "1", "header_cache_size": str(128 << 20),
         "acl_file": "off", "primary_user": "default",
         "slowlog_microseconds": "10000", "slowlog_length": "128",
         "max_db_size": str(1 << 40), "max_value_size": str(64 << 20), "max_clients": "10000",
@@ -61,8 +62,9 @@ def test_the_shipped_conf_and_the_manuals_follow_the_settings_table():
     entries = read("docs/broomd.1.in", r"^\.BI --(\S+) .*\n.*\nDefault: (.*?)\.( Live\.)?$")
     assert {flag.replace("-", "_"): (d, bool(live)) for flag, d, live in entries} == table
     lines = read("broomd.conf", r"(\(live\)\n)?^(\w+) (.*)$")
-    assert {n: (d.replace('""', "not set"), bool(live)) for live, n, d in lines} == table
-    assert in_effect("-c", ROOT / "broomd.conf") == in_effect()
+    assert {n: (d.replace('""', "not set"), bool(live)) for live, n, d in lines} == {
+        **table, "databases": ("16", False)}
+    assert in_effect("-c", ROOT / "broomd.conf") == in_effect("--databases", 16)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])

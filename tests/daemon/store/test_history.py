@@ -34,6 +34,11 @@ FORBIDDEN = {
         (2, ("SET", "k", b"3", "IFEQ", b"1"), 2, 9, "OK")],
     "a lock is released by one who does not hold it": [
         (1, SET, 0, 1, "OK"), (2, ("DELEX", "k", "IFEQ", b"2"), 2, 3, 1)],
+    "a key is read after its database is flushed": [
+        (1, SET, 0, 1, "OK"), (1, ("FLUSHDB", "k"), 2, 3, "OK"), (2, GET, 4, 5, b"1")],
+    "a key that moves is in both databases": [
+        (1, SET, 0, 1, "OK"), (1, ("MOVE", "k", "l"), 2, 9, 1),
+        (2, ("EXEC", ("DBSIZE", "k"), ("DBSIZE", "l")), 3, 4, [1, 1])],
     "a pipeline runs out of order": [(1, SET, 0, 1, "OK"), (1, GET, 0, 2, None)],
 }
 

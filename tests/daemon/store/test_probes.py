@@ -25,7 +25,7 @@ MEMBERS = {"member", "field", "item", "name", "address", "argument"}
 OTHERS = {
     "value": 1, "increment": 1, "decrement": 1, "start": 0, "end": 0, "offset": 0, "cursor": 0,
     "seconds": 1000, "milliseconds": 10**6, "unix-seconds": 2**32, "unix-milliseconds": 2**42,
-    "rate": 0.01, "capacity": 100, "numkeys": 1, "numfields": 1, "DOMAIN|IP": "IP",
+    "index": 1, "rate": 0.01, "capacity": 100, "numkeys": 1, "numfields": 1, "DOMAIN|IP": "IP",
 }
 CANDIDATES = {"name": 4, "address": 33, "argument": 33}  # that a match looks up for an address()
 
@@ -108,7 +108,7 @@ def assert_well_formed(replies):
 def loaded(start, traps):
     """Starts a daemon that has BACKGROUND in LMDB, and whatever `prepare` writes."""
     def start_loaded(prepare=lambda client: None, **settings):
-        daemon = start(**{"epsilon": EPSILON, "durability": "nosync", **settings},
+        daemon = start(**{"epsilon": EPSILON, "durability": "nosync", "databases": 2, **settings},
                        **traps.options("disk"))
         with daemon.connect() as client:
             client.fill(BACKGROUND)

@@ -46,6 +46,15 @@ def on_keys(data, command):
                 return NO_SUCH_KEY
             data[new_key] = data.pop(key)
             return "OK"
+        case ("MOVE", key, new_key):
+            if moves := key in data and new_key not in data:
+                data[new_key] = data.pop(key)
+            return int(moves)
+        case ("FLUSHDB", key):
+            data.pop(key, None)
+            return "OK"
+        case ("DBSIZE", key):
+            return int(key in data)
         case ("COPY", key, new_key, "REPLACE"):
             if key in data:
                 data[new_key] = data[key]
@@ -159,7 +168,8 @@ def on_hashes(data, command):
 def execute(data, command):
     """Runs a command on a dict of entries. ("EXEC", command...) stands for a whole transaction,
     ("SPOP", key, member) for an SPOP that picks that member, and ("RESTORE", key, entry) for
-    whatever made an entry. Nothing expires here."""
+    whatever made an entry. MOVE, FLUSHDB and DBSIZE name a database by the only key that it can
+    hold. Nothing expires here."""
     if command[0] == "EXEC":
         return [execute(data, queued) for queued in command[1:]]
     try:

@@ -2,6 +2,7 @@
 
 import random
 
+DATABASES = 3
 FUTURE = 4_000_000_000  # in Unix seconds
 KEYS = [b"a", b"b", b"ab", b"user:1", b"user:2", b"", b"\0\xff\r\n", b"a*", b"[a]",
         b"k" * 510, b"k" * 511, b"k" * 512, b"k" * 600 + b"1", b"k" * 600 + b"2"]
@@ -24,7 +25,7 @@ FIXED = [
     "AUTH x", "AUTH default x", "AUTH other x", "AUTH a b c", "HELLO 4", "HELLO x", "HELLO 2 x",
     "HELLO 3 AUTH other x", "HELLO 2 SETNAME", "CONFIG GET save", "CONFIG GET appendonl?",
     "CONFIG GET maxmemory-policy", "CONFIG GET nothing", "CONFIG SET nothing 1", "CONFIG SET a b c",
-    "CONFIG SET databases 2", "COMMAND INFO nothing", "COMMAND DOCS nothing", "INFO nothing",
+    "CONFIG GET databases", "COMMAND INFO nothing", "COMMAND DOCS nothing", "INFO nothing",
     "COMMAND GETKEYS MSET a 1 b 2", "COMMAND GETKEYS COPY a b REPLACE", "COMMAND GETKEYS ECHO a",
     "COMMAND GETKEYS GET a b", "COMMAND GETKEYS nothing a", "SCAN x", "SCAN 0 COUNT 0",
     "SCAN 0 COUNT x", "SCAN 0 MATCH", "SCAN 0 COUNT 1000 TYPE list", "HSET h1 a 1 b",
@@ -210,6 +211,19 @@ class Commands:
             ("KEYS", pattern), ("SCAN", 0, "MATCH", pattern, "COUNT", 1000, "TYPE", kind),
         ])]
 
+    def database(self):
+        return self.pick(*[range(DATABASES)] * 8, [DATABASES, -1, "x"])
+
+    def across_databases(self):
+        key, other = self.pick(KEYS, SETS, HASHES), self.pick(KEYS, SETS, HASHES)
+        if self.random.random() < 0.08:
+            return [("FLUSHDB",), ("DBSIZE",)]
+        return [self.pick([
+            ("SELECT", self.database()), ("MOVE", key, self.database()),
+            ("COPY", key, self.pick([key, other]), "DB", self.database(),
+             *self.some(["REPLACE"], 0, 1)),
+        ]), ("DBSIZE",)]
+
     def fixed(self):
         return [self.pick(FIXED, FIXED, FIXED, REFUSED).split()]
 
@@ -220,6 +234,7 @@ class Commands:
             self.many_keys, self.keyspace, self.fixed, *[self.on_set, self.on_hash] * 4,
             self.on_sets, self.on_sets, self.on_whole_collection, self.on_whole_collection,
             *[self.newer_forms] * (2 * self.newer),
+            self.across_databases, self.across_databases,
         ])()
 
     def steps(self, most):

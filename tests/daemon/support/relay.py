@@ -20,6 +20,7 @@ class Relay:
         self.allowance = math.inf  # bytes that may still come from the node
         self.flip_at = None        # how many of them come before one is changed
         self.carried = 0           # from the node
+        self.rewrite = bytes       # what goes to the node
         threading.Thread(target=self.accept, daemon=True).start()
 
     def __enter__(self):
@@ -87,7 +88,7 @@ class Relay:
                         self.meter(data)
                 if not data:
                     break
-                sink.sendall(data)
+                sink.sendall(data if from_node else self.rewrite(data))
         with contextlib.suppress(OSError):
             sink.shutdown(socket.SHUT_WR)
 

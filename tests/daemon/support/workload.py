@@ -135,6 +135,12 @@ class Contest:
         family = self.favourites[pair] if rng.random() < 0.9 else rng.choice(self.families)
         return rng.choice(family(*words) + on_keys(*words))
 
+    def requests(self, command):
+        return requests_of(command)
+
+    def answer(self, command, replies):
+        return in_order(command, replies[-1])
+
     def play(self, client, rng):
         """Sends one pipeline."""
         port, batch = client.socket.getsockname()[1], []
@@ -142,9 +148,9 @@ class Contest:
             pair = rng.choice(list(self.histories))
             batch.append(Operation(port, self.random_command(rng, pair), self.clock(), 0, UNKNOWN))
             self.histories[pair].append(batch[-1])
-        client.send(b"".join(encode(*words) for op in batch for words in requests_of(op.command)))
+        client.send(b"".join(encode(*words) for op in batch for words in self.requests(op.command)))
         for op in batch:
-            op.reply = in_order(op.command, [client.read() for _ in requests_of(op.command)][-1])
+            op.reply = self.answer(op.command, [client.read() for _ in self.requests(op.command)])
             op.finished, op.wall_clock = self.clock(), wall_clock()
 
     def drop_refused(self):
@@ -160,7 +166,7 @@ class Contest:
 
     def observe(self, client):
         commands = {pair: observation(pair) for pair in self.histories}
-        return {pair: in_order(command, client.pipeline(requests_of(command))[-1])
+        return {pair: self.answer(command, client.pipeline(self.requests(command)))
                 for pair, command in commands.items()}
 
     def unexplained(self, observed, moment):
@@ -185,6 +191,40 @@ class Contest:
         for pair, replies in observed.items():
             self.histories[pair] = [Operation("past", ("RESTORE", *item), 0, 0, "OK")
                                     for item in entries_in(pair, replies)]
+
+
+class DatabaseContest(Contest):
+    """Each key is the number of a database, in which it is alone and has the same name as all the
+    others."""
+
+    def __init__(self, seed, pairs=2, **options):
+        super().__init__(seed, **options)
+        self.histories = {(2 * i, 2 * i + 1): [] for i in range(pairs)}
+
+    def random_command(self, rng, pair):
+        a, b = rng.sample(pair, 2)
+        value, x = b"%d," % next(self.serial), rng.choice([b"x", b"y"])
+        return rng.choice([
+            ("GET", a), ("SET", a, value), ("APPEND", a, value), ("SADD", a, x), ("SMEMBERS", a),
+            ("SISMEMBER", a, x), ("HSET", a, x, value), ("DEL", a), ("DBSIZE", a), ("FLUSHDB", a),
+            ("FLUSHDB", a), ("MOVE", a, b), ("COPY", a, b, "REPLACE"),
+            ("PEXPIREAT", a, wall_clock() + rng.choice([1, 5, 3_600_000])),
+            ("EXEC", ("FLUSHDB", a), ("SADD", a, x), ("MOVE", b, a), ("DBSIZE", b)),
+            ("EXEC", ("DBSIZE", a), ("GET", a), ("DBSIZE", b), ("EXISTS", b)),
+        ])
+
+    def requests(self, command):
+        match command:
+            case ("EXEC", *queued):
+                return [("MULTI",), *itertools.chain(*map(self.requests, queued)), ("EXEC",)]
+            case ("FLUSHDB" | "DBSIZE" as name, database):
+                return [("SELECT", database), (name,)]
+            case ("COPY", database, *rest):
+                return [("SELECT", database), ("COPY", "key", "key", "DB", *rest)]
+        return [("SELECT", command[1]), (command[0], "key", *command[2:])]
+
+    def answer(self, command, replies):
+        return in_order(command, replies[-1][1::2] if command[0] == "EXEC" else replies[-1])
 
 
 class Tide:
