@@ -20,6 +20,7 @@
 #include "server/replication/replication.h"
 #include "server/session/channels.h"
 #include "server/session/read_pool.h"
+#include "store/offline/convert.h"
 
 enum {
     DESCRIPTORS_SPARE = 128, /* the store's, the ports, and clients of the metrics port */
@@ -193,7 +194,8 @@ static bool open_store(struct server *server, const struct settings *settings)
         .report = log_store_event,
     };
     struct store_error error;
-    server->services.store = store_open(&options, &error);
+    if (convert_if_old(&options, &error))
+        server->services.store = store_open(&options, &error);
     server->stats.store = server->services.store;
     bool opened = server->services.store && replication_start(&server->services, settings, &error);
     if (!opened)

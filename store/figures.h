@@ -26,7 +26,7 @@ struct store;
     X(committed_commands, "Commands in committed groups")                                          \
     X(commit_microseconds, "Time spent committing, the sync included")                             \
     X(failed_commits, "Groups that failed")                                                        \
-    X(merge_slices, "Transactions that moved buffered writes into LMDB")                           \
+    X(merge_slices, "Transactions that flushed the write buffer or compacted levels")              \
     X(failed_merges, "Such transactions that failed, and were tried again")                        \
     X(write_stall_microseconds, "Time that writes waited for a flush or for garbage collection")   \
     X(walk_steps, "Records and tombstones that commands stepped over in order")                    \
@@ -53,7 +53,9 @@ struct store;
     X(write_buffer_bytes, "RAM that the buffered writes take")                                     \
     X(journal_bytes, "Size of the journal on disk")                                                \
     X(db_used_bytes, "Bytes of the data file in use, which max_db_size limits")                    \
-    X(db_file_bytes, "Size of the data file")
+    X(db_file_bytes, "Size of the data file, its holes included")                                  \
+    X(db_disk_bytes, "Disk that the data file takes")                                              \
+    X(pending_compaction_bytes, "About how much is due to be moved down a level")
 
 /* X(name, help). Levels that are not whole numbers. */
 #define STORE_RATIOS(X)                                                                            \

@@ -92,7 +92,8 @@ enum store_status store_refusal(struct store *store);
 /* Whether the group should take no more commands. */
 bool store_group_full(const struct store_txn *txn);
 
-/* Whether `size` more bytes fit under max_size and on the disk. Fails the command if not. */
+/* Whether `size` more bytes fit under max_size and on the disk. Fails the command if not, and
+ * from then on as soon as what it really writes does not fit. */
 bool store_has_room(struct store_txn *txn, size_t size);
 
 /* Commands. Between begin and end, reads see one state of the data and one time. */

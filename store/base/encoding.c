@@ -256,36 +256,60 @@ static bool decode_fields(struct store_bytes *rest, unsigned flags, struct store
                                   bytes_take(rest, key_size, &record->key));
 }
 
+/* Gives the place of the head's checksum too, if it has one. */
+static bool decode_body(struct store_bytes name, unsigned flags, struct store_bytes rest,
+                        struct store_record *record, struct store_bytes *head_checksum)
+{
+    if (name.size == 0 || name.size > STORE_NAME_MAX || flags & RESERVED ||
+        flags >> TYPE_SHIFT > STORE_DATABASE_TABLE)
+        return false;
+    *record = (struct store_record){.type = flags >> TYPE_SHIFT};
+    if (!decode_name(name, record) || !decode_fields(&rest, flags, record) ||
+        (flags & HAS_HEAD_CHECKSUM && !bytes_take(&rest, CHECKSUM_SIZE, head_checksum)) ||
+        (record_is_collection(record) && !decode_header(&rest, record)))
+        return false;
+    record->value = rest;
+    return true;
+}
+
 bool record_decode(struct store_bytes name, struct store_bytes stored, enum record_depth depth,
                    struct store_record *record)
 {
     /* The length comes first, or a damaged one would send the checksum past the end of the file. */
-    struct store_bytes rest = stored, fixed;
-    if (name.size == 0 || name.size > STORE_NAME_MAX ||
-        !bytes_take(&rest, RECORD_SIZE_MIN, &fixed) || record_peek_size(stored.data) != stored.size)
+    struct store_bytes head_checksum = {0};
+    if (stored.size < RECORD_SIZE_MIN || record_peek_size(stored.data) != stored.size)
         return false;
-    unsigned flags = (unsigned char)fixed.data[RECORD_SIZE_MIN - 1];
-    if (flags & RESERVED || flags >> TYPE_SHIFT > STORE_DATABASE_TABLE)
+    struct cell cell = record_to_cell(name, stored);
+    if (!decode_body(name, cell.tag, cell.value, record, &head_checksum))
         return false;
-    *record = (struct store_record){.type = flags >> TYPE_SHIFT};
-    if (!decode_name(name, record) || !decode_fields(&rest, flags, record))
-        return false;
-
-    const char *head_end = rest.data;
-    uint64_t head_checksum = 0;
-    if (flags & HAS_HEAD_CHECKSUM && !bytes_take_number(&rest, CHECKSUM_SIZE, &head_checksum))
-        return false;
-    if (record_is_collection(record) && !decode_header(&rest, record))
-        return false;
-    record->value = rest;
-
     if (depth == RECORD_TRUSTED)
         return true;
-    if (depth == RECORD_WHOLE || rest.size < LONG_VALUE)
+    if (depth == RECORD_WHOLE || record->value.size < LONG_VALUE)
         return bytes_load(stored.data, CHECKSUM_SIZE) ==
                checksum(name, stored.data, stored.data + stored.size);
     record->value.data = NULL; /* format 1 has nothing but the length to check its head by */
-    return !(flags & HAS_HEAD_CHECKSUM) || head_checksum == checksum(name, stored.data, head_end);
+    return !head_checksum.data || bytes_load(head_checksum.data, CHECKSUM_SIZE) ==
+                                      checksum(name, stored.data, head_checksum.data);
+}
+
+bool record_decode_cell(const struct cell *cell, enum record_depth depth,
+                        struct store_record *record)
+{
+    struct store_bytes unused;
+    if (cell->kind == CELL_VALUE)
+        return decode_body(cell->name, cell->tag, cell->value, record, &unused);
+    return cell->kind == CELL_RECORD && record_decode(cell->name, cell->value, depth, record);
+}
+
+void record_from_cell(const struct cell *cell, char *out)
+{
+    if (cell->kind == CELL_RECORD) {
+        bytes_copy(out, cell->value);
+        return;
+    }
+    char *at = bytes_store(out + CHECKSUM_SIZE, LENGTH_SIZE, record_cell_size(cell));
+    at = bytes_copy(bytes_store(at, 1, cell->tag), cell->value);
+    bytes_store(out, CHECKSUM_SIZE, checksum(cell->name, out, at));
 }
 
 enum store_type record_peek_type(const char *stored)

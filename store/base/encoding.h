@@ -4,7 +4,7 @@
 #define STORE_BASE_ENCODING_H
 
 #include "filter/broom.h"
-#include "store/base/bytes.h"
+#include "store/base/cursor.h"
 
 enum {
     SECRET_SIZE = 16,
@@ -102,6 +102,27 @@ enum record_depth {
  * into the two arguments. */
 bool record_decode(struct store_bytes name, struct store_bytes stored, enum record_depth depth,
                    struct store_record *record);
+
+/* The same for a cell of D. One from a block has been checked with its block. */
+bool record_decode_cell(const struct cell *cell, enum record_depth depth,
+                        struct store_record *record);
+
+/* An encoded record as a block holds it: without its checksum and its length. */
+static inline struct cell record_to_cell(struct store_bytes name, struct store_bytes stored)
+{
+    return (struct cell){name,
+                         {stored.data + RECORD_SIZE_MIN, stored.size - RECORD_SIZE_MIN},
+                         CELL_VALUE,
+                         (unsigned char)stored.data[RECORD_SIZE_MIN - 1]};
+}
+
+/* The other way, from a CELL_VALUE or a CELL_RECORD. It writes record_cell_size() bytes. */
+void record_from_cell(const struct cell *cell, char *out);
+
+static inline size_t record_cell_size(const struct cell *cell)
+{
+    return cell->value.size + (cell->kind == CELL_VALUE ? RECORD_SIZE_MIN : 0U);
+}
 
 /* These three read an encoded record's first bytes, unchecked. */
 static inline size_t record_peek_size(const char *stored)

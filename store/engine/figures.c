@@ -76,6 +76,8 @@ void store_figures_read(struct store *store, struct store_figures *figures)
         .writes_halted = atomic_load(&store->halted) != STORE_OK,
         .db_used_bytes = atomic_load(&store->used_bytes),
         .db_file_bytes = database_file_size(&store->database),
+        .db_disk_bytes = database_disk_size(&store->database),
+        .pending_compaction_bytes = atomic_load(&store->stall.backlog),
         .epsilon = atomic_load(&store->epsilon),
     };
 #define X(name, help) figures->name = atomic_load(&store->totals.name);

@@ -28,7 +28,7 @@ static bool pins_too_much(struct store_txn *txn)
 {
     struct store *store = txn->store;
     struct long_command *command = &txn->command.long_command;
-    uint64_t file = database_file_size(&store->database), used = atomic_load(&store->used_bytes);
+    uint64_t file = database_disk_size(&store->database), used = atomic_load(&store->used_bytes);
     if (command->file_bytes == 0) {
         command->file_bytes = file;
         command->used_bytes = used;

@@ -59,14 +59,16 @@ static bool open_tables(struct store *store, struct checkpoint *checkpoint,
 {
     struct open_check opened;
     struct tables tables = {.database = &store->database};
+    if (store->database.format != DATABASE_FORMAT)
+        return store_fail(error, "%s must be converted first", store->database.path);
     bool checked = open_check_run(&opened, &store->database, &tables, OPEN_WRITE, error);
-    uint64_t transaction = tables.number;
+    uint64_t transaction = tables.number, used_bytes = tables_size(&tables);
     tables_commit(&tables);
     if (!checked)
         return false;
     *checkpoint = opened.checkpoint;
     atomic_store(&store->last_own_transaction, transaction);
-    atomic_store(&store->used_bytes, opened.stats.bytes);
+    atomic_store(&store->used_bytes, used_bytes);
     store_measure_disk(store);
     write_buffer_rebase(&store->buffer, checkpoint, transaction, 1);
     if (opened.doubt)

@@ -2,11 +2,14 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/param.h>
 #include <sys/statvfs.h>
 
 #include "store/base/clock.h"
 
 #define COMPLAINT_INTERVAL (10 * SECOND)
+#define DISK_RESERVE_SHARE 8
+#define DISK_RESERVE_MAX (UINT64_C(64) << 20)
 #define FOREIGN_WRITE "another program has written to it"
 
 void store_report(struct store *store, enum store_event event, const char *format, ...)
@@ -61,20 +64,20 @@ enum store_status store_check_file(const struct store *store, struct store_error
     return STORE_EMOVED;
 }
 
-void store_update_begin(struct store *store, struct update *update, const struct checkpoint *first)
+void store_update_begin(struct store *store, struct update *update)
 {
-    if (update_begin(update, &store->database, first) && update->checkpoint.doubted)
-        store_doubt(store, FOREIGN_WRITE ", or its seal is damaged");
+    if (update_begin(update, &store->database) && update->checkpoint.doubted)
+        store_doubt(store, FOREIGN_WRITE ", or the statistics of its levels are damaged");
 }
 
 enum store_status store_update_commit(struct store *store, struct update *update,
                                       struct store_error *error)
 {
     struct tables *tables = &update->tables;
-    uint64_t used_bytes = tables_stats(tables).bytes;
+    uint64_t used_bytes = tables_size(tables);
     update->checkpoint.doubted |= store_in_doubt(store);
-    if (tables->result ==
-        0) /* if it then fails, the next seal shows a write that took its number */
+    /* If it then fails, the next update shows a write that took its number. */
+    if (tables->result == 0)
         atomic_store(&store->last_own_transaction, tables->number);
     if (update_commit(update))
         atomic_store(&store->used_bytes, used_bytes);
@@ -84,14 +87,13 @@ enum store_status store_update_commit(struct store *store, struct update *update
     return tables_status(tables);
 }
 
+/* The file's own free pages do not count, because the journal cannot use them. They are given back
+ * when room is short. */
 void store_measure_disk(struct store *store)
 {
     struct statvfs disk;
-    uint64_t room = UINT64_MAX;
-    if (statvfs(store->database.path, &disk) == 0 && disk.f_blocks > 0) {
-        uint64_t file = database_file_size(&store->database),
-                 used = atomic_load(&store->used_bytes);
-        room = disk.f_bavail * disk.f_frsize + (file > used ? file - used : 0);
-    }
-    atomic_store(&store->disk_room, room);
+    bool known = statvfs(store->database.path, &disk) == 0 && disk.f_blocks > 0;
+    uint64_t share = known ? disk.f_blocks * disk.f_frsize / DISK_RESERVE_SHARE : 0;
+    atomic_store(&store->disk_reserve, MIN(share, DISK_RESERVE_MAX));
+    atomic_store(&store->disk_room, known ? disk.f_bavail * disk.f_frsize : UINT64_MAX);
 }

@@ -24,7 +24,7 @@
 #include "store/levels/update.h"
 #include "store/store.h"
 
-/* How the compactor is getting on, for those who wait for it: see room.h. */
+/* How the compactor is getting on, for those who wait for it: see write/space.h. */
 struct stall {
     pthread_mutex_t lock;
     pthread_cond_t progress;
@@ -33,7 +33,12 @@ struct stall {
     _Atomic uint64_t flush_to; /* the memtables with a serial number below this are wanted gone */
     atomic_uint stalled;       /* threads that are waiting */
     _Atomic int64_t waited_at; /* when a thread last began to */
-    _Atomic enum store_status failure; /* of the last slice */
+    _Atomic enum store_status failure;    /* of the last flush */
+    _Atomic uint64_t backlog, tombstones; /* bytes that are due to be compacted; cells */
+    _Atomic int64_t short_until;          /* since a write did not fit */
+    struct dead_range {
+        struct name first, last; /* the last is empty if there is none */
+    } dead[TABLE_COUNT];         /* under the lock: tombstones that a walk found in its way */
 };
 
 struct store {
@@ -60,8 +65,9 @@ struct store {
     /* Each is changed by one thread at a time, or only ever set; and read by any. */
     alignas(64) _Atomic uint64_t filter_done, filter_begun, flushing;
     _Atomic uint64_t
-        last_own_transaction; /* any LMDB transaction beyond this is another program's */
-    _Atomic uint64_t used_bytes, disk_room; /* what LMDB's pages take, and what more they could */
+        last_own_transaction;    /* any LMDB transaction beyond this is another program's */
+    _Atomic uint64_t used_bytes; /* of LMDB's pages */
+    _Atomic uint64_t disk_room, disk_reserve; /* what is free, and how much of that is kept back */
     _Atomic enum store_status halted, refusal;
     atomic_bool doubted; /* R may not describe D */
     atomic_bool closing;
@@ -110,7 +116,7 @@ bool store_check_ours(struct store *store, uint64_t transaction);
 enum store_status store_check_file(const struct store *store, struct store_error *error);
 
 /* update_begin() and update_commit(), with the store's doubt and its gauges kept in step. */
-void store_update_begin(struct store *store, struct update *update, const struct checkpoint *first);
+void store_update_begin(struct store *store, struct update *update);
 enum store_status store_update_commit(struct store *store, struct update *update,
                                       struct store_error *error);
 

@@ -18,13 +18,12 @@
 #include "store/engine/write/watch.h"
 #include "store/engine/write/writer.h"
 #include "store/lmdb/map.h"
-#include "store/lmdb/read_ahead.h"
 #include "store/replica/replica.h"
 
-#define OWN_READERS                                                                                \
-    4 /* the writer, the filter thread, the garbage collector, and one for a moment's look */
-#define READ_AHEAD_USERS 3 /* the filter thread, the garbage collector and the compactor */
-#define FILE_NAME_ROOM 64  /* in a path, after the directory's name */
+/* The writer, the filter thread, the garbage collector, the compactor, and one for a moment's look.
+ */
+#define OWN_READERS 5
+#define FILE_NAME_ROOM 64 /* in a path, after the directory's name */
 #define PROGRESS_INTERVAL (2 * SECOND)
 
 static struct store *create(const struct store_options *options)
@@ -55,6 +54,7 @@ static struct store *create(const struct store_options *options)
 
 static void destroy(struct store *store)
 {
+    compactor_destroy(store->compactor);
     group_destroy(store->group);
     watches_destroy(store->watches);
     header_cache_destroy(store->headers);
@@ -80,8 +80,7 @@ static bool equip(struct store *store, const struct store_options *options,
                   struct store_error *error)
 {
     /* Each transaction has a snapshot of D and one of R. */
-    unsigned readers =
-        2 * (options->readers + OWN_READERS + STORE_COPIES) + READ_AHEAD_USERS * READ_AHEAD_THREADS;
+    unsigned readers = 2 * (options->readers + OWN_READERS + STORE_COPIES);
     struct checkpoint checkpoint;
     if (strlen(options->directory) > PATH_MAX - FILE_NAME_ROOM)
         return store_fail(error, "the data directory's name is too long");
@@ -103,7 +102,8 @@ static bool equip(struct store *store, const struct store_options *options,
     if (!(store->filter_sync = filter_sync_create(store)) ||
         !(store->headers = header_cache_create()) || !(store->watches = watches_create()) ||
         !(store->databases = database_cache_create()) ||
-        !(store->group = group_create(store, &checkpoint)))
+        !(store->group = group_create(store, &checkpoint)) ||
+        !(store->compactor = compactor_create(store)))
         return store_fail(error, "%s", store_strerror(STORE_ENOMEM));
     filter_sync_load(store->filter_sync, timeline_committed(&store->timeline),
                      timeline_last_commit(&store->timeline).counts.records);
@@ -167,7 +167,7 @@ bool store_close(struct store *store)
     atomic_store(&store->closing, true);
     enum store_status status = drain(store);
     housekeeping_stop(store);
-    compactor_stop(store);
+    background_stop(&store->compaction_thread);
     filter_thread_stop(store);
 
     struct checkpoint checkpoint;

@@ -60,6 +60,7 @@ struct command_state {
     enum store_status status;
     enum store_io_mode io_mode;
     bool holds_buffer, holds_tables, saved_databases;
+    bool grows; /* it has asked for room, so each record that it puts must fit */
     int64_t now;
     uint64_t written; /* bytes of keys and values */
     uint64_t spent;   /* see store_spend() */

@@ -1,18 +1,15 @@
 #include "store/levels/builder.h"
 
 #include <stdatomic.h>
+#include <stdlib.h>
 
 enum {
     INDEX_SORT_MEMORY = 16 << 20,
     TRANSACTION_BYTES = 8 << 20, /* LMDB holds a transaction's pages in RAM */
-    NODE_OVERHEAD = 10,
 };
 
 bool builder_explain(const struct tables *tables, struct store_error *error)
 {
-    if (tables->result == 0)
-        return store_fail(error, "the dictionary's pages are damaged, as its keys are out of "
-                                 "order: export it, and import that into a new directory");
     if (tables_status(tables) == STORE_EFULL)
         return store_fail(error, "the data does not fit in max_db_size: raise --max-db-size");
     return store_fail(error, "cannot write %s: %s (%s)", tables->database->path,
@@ -23,13 +20,18 @@ bool builder_open(struct builder *builder, struct store_error *error)
 {
     builder->ids = sorter_create(builder->directory, INDEX_SORT_MEMORY);
     builder->expiries = sorter_create(builder->directory, INDEX_SORT_MEMORY);
-    return (builder->ids && builder->expiries) || store_fail(error, "out of memory");
+    builder->writer = calloc(1, sizeof *builder->writer);
+    return (builder->ids && builder->expiries && builder->writer) ||
+           store_fail(error, "out of memory");
 }
 
 void builder_close(struct builder *builder)
 {
-    table_cursor_close(&builder->cursor);
+    if (builder->writer)
+        level_writer_close(builder->writer);
     tables_close(&builder->update.tables);
+    free(builder->writer);
+    builder->writer = NULL;
     sorter_destroy(builder->ids);
     sorter_destroy(builder->expiries);
     builder->ids = builder->expiries = NULL;
@@ -39,15 +41,23 @@ bool builder_pause(struct builder *builder, struct store_error *error)
 {
     if (!builder->update.tables.number)
         return true;
-    table_cursor_close(&builder->cursor);
+    level_writer_close(builder->writer);
     builder->uncommitted = 0;
     if (builder->claimed)
         atomic_store(builder->claimed, builder->update.tables.number);
     return update_commit(&builder->update) || builder_explain(&builder->update.tables, error);
 }
 
+static void append_long_record(struct tables *tables, struct cell whole)
+{
+    struct table_cursor cursor;
+    table_cursor_open(&cursor, tables, TREE_LONG);
+    table_cursor_put(&cursor, whole.name, whole.value, true);
+    table_cursor_close(&cursor);
+}
+
 /* A transaction fills one table. */
-static bool append(struct builder *builder, enum table table, struct sorter_entry entry,
+static bool append(struct builder *builder, enum table table, struct cell given,
                    struct store_error *error)
 {
     struct tables *tables = &builder->update.tables;
@@ -55,13 +65,17 @@ static bool append(struct builder *builder, enum table table, struct sorter_entr
         return false;
     builder->table = table;
     if (!tables->number) {
-        update_begin(&builder->update, builder->database, NULL);
+        update_begin(&builder->update, builder->database);
         tables->set = builder->set;
-        table_cursor_open(&builder->cursor, tables, table);
+        level_writer_open(builder->writer, tables, &builder->stats, table, LEVEL_BOTTOM);
     }
-    if (!table_cursor_put(&builder->cursor, entry.key, entry.value, TABLE_APPEND))
-        return builder_explain(&builder->update.tables, error);
-    builder->uncommitted += entry.key.size + entry.value.size + NODE_OVERHEAD;
+    struct cell cell = given.kind == CELL_RECORD ? levels_cell_of(given.name, given.value) : given;
+    if (cell.kind == CELL_LONG)
+        append_long_record(tables, given);
+    level_writer_put(builder->writer, &cell);
+    if (tables->result != 0)
+        return builder_explain(tables, error);
+    builder->uncommitted += given.name.size + given.value.size;
     return builder->uncommitted < TRANSACTION_BYTES || builder_pause(builder, error);
 }
 
@@ -74,17 +88,16 @@ static bool note(struct sorter *sorter, struct store_bytes key, struct store_byt
     return place != NULL;
 }
 
-bool builder_add(struct builder *builder, struct sorter_entry entry,
-                 const struct store_record *record, struct store_error *error)
+bool builder_add(struct builder *builder, struct cell cell, const struct store_record *record,
+                 struct store_error *error)
 {
     char key[RECORD_EXPIRY_KEY_SIZE];
     broom_id id = record_id(&builder->database->secret, record);
-    seal_toggle(&builder->seal, id);
     counts_add(&builder->counts, record);
-    return append(builder, TABLE_D, entry, error) &&
+    return append(builder, TABLE_D, cell, error) &&
            note(builder->ids, record_id_encode(id, key), (struct store_bytes){0}, error) &&
            (record->expires == STORE_NO_EXPIRY ||
-            note(builder->expiries, record_expiry_encode(record->expires, id, key), entry.key,
+            note(builder->expiries, record_expiry_encode(record->expires, id, key), cell.name,
                  error));
 }
 
@@ -103,10 +116,12 @@ bool builder_index(struct builder *builder, bool (*proceed)(void *context, uint6
                 return false;
             if (!entry.key.data)
                 break;
-            if (!append(builder, table, entry, error))
+            if (!append(builder, table, (struct cell){entry.key, entry.value, CELL_VALUE, 0},
+                        error))
                 return false;
         }
     }
+    level_writer_close(builder->writer);
     return true;
 }
 

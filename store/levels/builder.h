@@ -1,9 +1,10 @@
-/* Fills an empty set of tables from D's records alone, in bounded RAM. Every table is appended in
- * order, so every page is full. */
+/* Fills an empty set of trees from D's records alone, in bounded RAM. Every table is appended in
+ * order to its bottom level, so every page is full. */
 #ifndef STORE_LEVELS_BUILDER_H
 #define STORE_LEVELS_BUILDER_H
 
 #include "store/base/sorter.h"
+#include "store/levels/level_writer.h"
 #include "store/levels/update.h"
 
 struct builder {
@@ -15,11 +16,11 @@ struct builder {
 
     /* What has been added, for the update that puts the set in use. */
     struct counts counts;
-    struct seal seal;
+    struct level_stats stats;
 
     struct update update; /* under way if its tables have a number */
     enum table table;
-    struct table_cursor cursor;
+    struct level_writer *writer;
     size_t uncommitted; /* bytes */
     struct sorter *ids, *expiries;
 };
@@ -27,9 +28,9 @@ struct builder {
 /* Call builder_close() even if this fails. */
 bool builder_open(struct builder *builder, struct store_error *error);
 
-/* Takes an entry of D, whose name must follow the one before, and the record that it holds. */
-bool builder_add(struct builder *builder, struct sorter_entry entry,
-                 const struct store_record *record, struct store_error *error);
+/* Takes a cell of D, whose name must follow the one before, and the record that it holds. */
+bool builder_add(struct builder *builder, struct cell cell, const struct store_record *record,
+                 struct store_error *error);
 
 /* Commits what has been added, which lets other threads write. */
 bool builder_pause(struct builder *builder, struct store_error *error);

@@ -1,8 +1,7 @@
 #include "store/levels/open_check.h"
 
-#include "store/levels/seal.h"
-
-/* It writes no seal, which leaves R in doubt. Only D cannot be made again. */
+/* It does not write the levels' statistics, which leaves R in doubt. Only D cannot be made again.
+ */
 static bool restore_tables(struct database *database, struct tables *tables)
 {
     struct tables writer = {.database = database, .set = tables->set};
@@ -17,42 +16,45 @@ static bool restore_tables(struct database *database, struct tables *tables)
     return false;
 }
 
-/* Without a checkpoint, the set in use is the one that has a whole table of ids. */
+/* Without a checkpoint or statistics, it is the second set if that has come as far as its ids. */
 static unsigned guess_set(struct database *database, struct tables *tables)
 {
+    struct level_stats stats;
+    if (level_stats_read(tables, &stats) != LEVEL_STATS_DAMAGED)
+        return stats.set;
     tables->set = 1;
     if (!tables_attach(tables, database, false))
         return 0;
-    struct table_stats stats = tables_stats(tables);
-    return stats.entries[TABLE_D] > 0 && stats.entries[TABLE_D] == stats.entries[TABLE_R];
+    uint64_t records = tables_stats(tables, tree_of(TABLE_D, LEVEL_BOTTOM)).entries;
+    uint64_t ids = tables_stats(tables, tree_of(TABLE_R, LEVEL_BOTTOM)).entries;
+    return ids > 0 && (ids == records || database->format == DATABASE_FORMAT);
 }
 
-static const char *find_doubt(struct open_check *opened, struct tables *tables)
+/* A level that has lost all its blocks has no gap to show it. */
+static bool has_lost_level(struct tables *tables, const struct level_stats *stats, enum table table)
 {
-    struct seal seal;
-    enum seal_state state = seal_read(tables, &seal);
-    if (state == SEAL_DAMAGED)
-        return "its seal is damaged";
-    if (state == SEAL_STALE || opened->checkpoint.doubted)
-        return "another program has written to it, or damage was found earlier";
-    return NULL;
+    for (enum level level = 0; level < LEVEL_COUNT; level++)
+        if (stats->levels[table][level].cells > 0 && tables_is_empty(tables, tree_of(table, level)))
+            return true;
+    return false;
 }
 
-/* Between merges the tables agree with the checkpoint, unless something else has changed them. */
-static void compare_counts(struct open_check *opened)
+static bool check_levels(struct open_check *opened, struct tables *tables, enum open_mode mode,
+                         struct store_error *error)
 {
-    struct counts *counts = &opened->checkpoint.commit.counts;
-    const uint64_t *entries = opened->stats.entries;
-    if (opened->checkpoint.horizon != opened->checkpoint.commit.sequence)
-        return;
-    if (!opened->doubt &&
-        (entries[TABLE_D] != entries[TABLE_R] || entries[TABLE_D] != counts->records))
-        opened->doubt = "it has not one id for each key";
-
-    uint64_t internal = counts->records - counts->keys;
-    counts->records = entries[TABLE_D];
-    counts->keys = counts->records > internal ? counts->records - internal : 0;
-    counts->expiring_keys = entries[TABLE_EXPIRY];
+    enum level_stats_state state = level_stats_read(tables, &opened->stats);
+    if (state == LEVEL_STATS_DAMAGED)
+        opened->doubt = "the statistics of its levels are damaged";
+    else if (state == LEVEL_STATS_STALE || opened->checkpoint.doubted)
+        opened->doubt = "another program has written to it, or damage was found earlier";
+    else if (has_lost_level(tables, &opened->stats, TABLE_R))
+        opened->doubt = "its table of ids is damaged";
+    opened->lost_level = has_lost_level(tables, &opened->stats, TABLE_D) && tables->result == 0;
+    return !opened->lost_level || mode == OPEN_SALVAGE ||
+           store_fail(error,
+                      "%s has lost a whole level of its records; restore it from a backup, or run "
+                      "'broomd check --repair --drop-damaged' to keep what is left",
+                      tables->database->path);
 }
 
 bool open_check_run(struct open_check *opened, struct database *database, struct tables *tables,
@@ -78,13 +80,12 @@ bool open_check_run(struct open_check *opened, struct database *database, struct
                               database->path);
         restore_tables(database, tables);
     }
-    opened->stats = tables_stats(tables);
     if (state != CHECKPOINT_SOUND) {
-        uint64_t records = opened->stats.entries[TABLE_D];
+        uint64_t records = tables_stats(tables, tree_of(TABLE_D, LEVEL_BOTTOM)).entries;
         checkpoint_init(&opened->checkpoint, (struct counts){.records = records, .keys = records});
         opened->checkpoint.set = tables->set;
     }
-    opened->doubt = find_doubt(opened, tables);
-    compare_counts(opened);
+    if (database->format == DATABASE_FORMAT && !check_levels(opened, tables, mode, error))
+        return false;
     return tables->result == 0 || database_explain(database, tables->result, error);
 }

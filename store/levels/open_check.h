@@ -3,6 +3,7 @@
 #define STORE_LEVELS_OPEN_CHECK_H
 
 #include "store/levels/checkpoint.h"
+#include "store/levels/stats.h"
 
 enum open_mode {
     OPEN_READ,
@@ -12,8 +13,11 @@ enum open_mode {
 
 struct open_check {
     struct checkpoint checkpoint; /* made up for format 1 */
-    struct table_stats stats;
+
+    /* These are left zero for formats 1 and 2. */
+    struct level_stats stats;
     const char *doubt; /* why R may not describe D, or NULL */
+    bool lost_level;   /* of D, which only OPEN_SALVAGE lets pass */
 };
 
 /* Begins a snapshot in `tables`, with the set that is in use attached. If the caller commits it,

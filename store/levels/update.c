@@ -1,26 +1,31 @@
 #include "store/levels/update.h"
 
-bool update_begin(struct update *update, const struct database *database,
-                  const struct checkpoint *first)
+static bool read_state(struct update *update)
 {
     struct tables *tables = &update->tables;
-    *update = (struct update){.tables.database = database};
-    if (!tables_begin_write(tables))
-        return false;
-    if (checkpoint_read(tables, &update->checkpoint) != CHECKPOINT_SOUND) {
-        if (!first)
-            return tables_fail_damaged(tables);
-        update->checkpoint = *first;
-    }
+    if (checkpoint_read(tables, &update->checkpoint) != CHECKPOINT_SOUND)
+        return tables_fail_damaged(tables);
     tables->set = update->checkpoint.set;
-    update->checkpoint.doubted |= seal_read(tables, &update->seal) != SEAL_CURRENT;
+    update->checkpoint.doubted |= level_stats_read(tables, &update->stats) != LEVEL_STATS_CURRENT;
     return tables->result == 0;
+}
+
+bool update_begin(struct update *update, const struct database *database)
+{
+    *update = (struct update){.tables.database = database};
+    return tables_begin_write(&update->tables) && read_state(update);
+}
+
+bool update_peek(struct update *update)
+{
+    return tables_begin_read(&update->tables) && read_state(update);
 }
 
 bool update_commit(struct update *update)
 {
     if (update->tables.result == 0) {
-        seal_write(&update->tables, &update->seal);
+        update->stats.set = update->checkpoint.set;
+        level_stats_write(&update->tables, &update->stats);
         checkpoint_write(&update->tables, &update->checkpoint);
     }
     return tables_commit(&update->tables);

@@ -16,7 +16,7 @@
 #include "store/lmdb/result.h"
 
 enum {
-    HANDLES = 1 + 2 * TABLE_COUNT,
+    HANDLES = 1 + 2 * TREE_COUNT,
     SPARE_READERS = 32,         /* for the proxy, and for other programs */
     READ_AHEAD_MAX = 128 << 10, /* Linux may ignore the rest of a longer request */
     OPEN_TRIES = 10,
@@ -112,6 +112,7 @@ static bool recognize(struct database *database, MDB_txn *txn, struct store_erro
                           "upgrade to a newer broomd",
                           database->path, version, DATABASE_FORMAT);
 
+    database->format = (unsigned)version;
     result = read_meta(database, txn, "secret", database->secret.keys, SECRET_SIZE);
     secret_derive(&database->secret);
     return result == MDB_SUCCESS || explain_meta(database, result, error);
@@ -239,6 +240,7 @@ int database_begin_read(const struct database *database, MDB_txn **txn)
 int database_create(struct database *database, uint64_t max_size)
 {
     MDB_txn *txn;
+    database->format = DATABASE_FORMAT;
     int result = open_environment(database, database->path, map_plan_for_temporary(max_size),
                                   MDB_NOSUBDIR | MDB_NOLOCK | MDB_NOSYNC);
     if (result == MDB_SUCCESS)
@@ -275,13 +277,23 @@ uint64_t database_last_transaction(const struct database *database)
     return info.me_last_txnid;
 }
 
-uint64_t database_file_size(const struct database *database)
+static struct stat stat_file(const struct database *database)
 {
     struct stat file = {0};
     int fd;
     if (mdb_env_get_fd(database->env, &fd) == MDB_SUCCESS)
         fstat(fd, &file);
-    return (uint64_t)file.st_size;
+    return file;
+}
+
+uint64_t database_file_size(const struct database *database)
+{
+    return (uint64_t)stat_file(database).st_size;
+}
+
+uint64_t database_disk_size(const struct database *database)
+{
+    return (uint64_t)stat_file(database).st_blocks * S_BLKSIZE;
 }
 
 void database_read_ahead(struct store_bytes bytes)

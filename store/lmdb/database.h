@@ -8,17 +8,39 @@
 #include "store/lmdb/readers.h"
 
 enum {
-    DATABASE_FORMAT = 2,
+    DATABASE_FORMAT = 3,
     DATABASE_FORMAT_SIZE = 4,
 };
 
-/* A file has one set of these in use. A replica builds a full copy in the other. */
 enum table {
     TABLE_D,
     TABLE_R,
     TABLE_EXPIRY,
     TABLE_COUNT,
 };
+
+/* A table's levels, newest first. */
+enum level {
+    LEVEL_SPARE, /* empty, unless a damaged block keeps writes out of the top level */
+    LEVEL_TOP,
+    LEVEL_MIDDLE,
+    LEVEL_BOTTOM,
+    LEVEL_COUNT,
+};
+
+/* LMDB's named B-trees: one for each level of each table, one for the Bloom filters of each of D's
+ * upper levels, and one for long records. A file has one set of these in use, and a replica builds
+ * a full copy in the other. Formats 1 and 2 have only the bottom ones. */
+enum {
+    TREE_BLOOMS = TABLE_COUNT * LEVEL_COUNT,
+    TREE_LONG = TREE_BLOOMS + LEVEL_BOTTOM,
+    TREE_COUNT,
+};
+
+static inline unsigned tree_of(enum table table, enum level level)
+{
+    return (unsigned)table * LEVEL_COUNT + level;
+}
 
 struct database_options {
     const char *directory;
@@ -30,10 +52,11 @@ struct database_options {
     unsigned readers;  /* read transactions that this process needs at once */
 };
 
-/* Constant once open, so any thread may read it; but see tables_attach() for `tables`. */
+/* Constant once open, so any thread may read it; but see tables_attach() for `trees`. */
 struct database {
     struct MDB_env *env;
-    unsigned meta, tables[2][TABLE_COUNT]; /* LMDB's handles */
+    unsigned meta, trees[2][TREE_COUNT]; /* LMDB's handles, or 0 */
+    unsigned format;
     struct secret secret;
     size_t page_size;
     uint64_t map_size; /* the file can grow no larger */
@@ -71,6 +94,9 @@ bool database_explain(const struct database *database, int result, struct store_
 uint64_t database_last_transaction(const struct database *database);
 
 uint64_t database_file_size(const struct database *database);
+
+/* What the file takes of its disk, which leaves out its holes. */
+uint64_t database_disk_size(const struct database *database);
 
 /* Starts to read pages of the map, which would otherwise come in one at a time. */
 void database_read_ahead(struct store_bytes bytes);

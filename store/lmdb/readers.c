@@ -67,12 +67,20 @@ int readers_claim(MDB_env *env)
     return 0;
 }
 
-static struct claim oldest_claim(MDB_env *env)
+void readers_narrow_claim(MDB_env *env, uint64_t transaction)
+{
+    if (transaction < INT64_MAX)
+        set_lock(data_fd(env), F_UNLCK, (off_t)transaction + 1, 0);
+}
+
+/* Of those that reach to `from` or beyond. */
+static struct claim oldest_claim(MDB_env *env, uint64_t from)
 {
     struct claim oldest = {UINT64_MAX, 0};
     struct flock lock;
-    for (off_t below = 0; oldest.transaction > 0 && find_lock(data_fd(env), 0, below, &lock);
-         below = lock.l_start)
+    for (off_t size = 0;
+         oldest.transaction > from && find_lock(data_fd(env), (off_t)from, size, &lock);
+         size = lock.l_start - (off_t)from)
         oldest = (struct claim){(uint64_t)lock.l_start, lock.l_pid > 0 ? lock.l_pid : 0};
     return oldest;
 }
@@ -150,7 +158,7 @@ int reader_table_add_proxy(struct reader_table *table, MDB_env *env)
 void reader_table_honour_claims(const struct reader_table *table, MDB_env *env)
 {
     if (table->proxy_reads)
-        *table->proxy_reads = oldest_claim(env).transaction;
+        *table->proxy_reads = oldest_claim(env, 0).transaction;
 }
 
 void reader_table_close(struct reader_table *table, MDB_env *env)
@@ -166,23 +174,37 @@ void reader_table_close(struct reader_table *table, MDB_env *env)
     *table = (struct reader_table){0};
 }
 
+struct search {
+    uint64_t from;
+    pid_t ignored;
+    struct claim oldest;
+};
+
 /* LMDB lists its readers only as text: a process, a thread in hexadecimal, and a transaction. */
 static int note_reader(const char *line, void *context)
 {
-    struct claim *oldest = context;
+    struct search *search = context;
     char *rest, *end;
     long process = strtol(line, &rest, 10);
     (void)strtoull(rest, &rest, 16);
     uint64_t transaction = strtoull(rest, &end, 10);
-    if (end != rest && transaction < oldest->transaction && process != getpid())
-        *oldest = (struct claim){transaction, (int)process};
+    if (end != rest && transaction >= search->from && transaction < search->oldest.transaction &&
+        process != search->ignored)
+        search->oldest = (struct claim){transaction, (int)process};
     return 0;
 }
 
 struct claim readers_oldest(MDB_env *env)
 {
-    struct claim oldest = oldest_claim(env);
+    struct search search = {0, getpid(), oldest_claim(env, 0)};
     mdb_reader_check(env, NULL);
-    mdb_reader_list(env, note_reader, &oldest);
-    return oldest;
+    mdb_reader_list(env, note_reader, &search);
+    return search.oldest;
+}
+
+uint64_t readers_oldest_from(MDB_env *env, uint64_t from)
+{
+    struct search search = {from, 0, oldest_claim(env, from)};
+    mdb_reader_list(env, note_reader, &search);
+    return search.oldest.transaction;
 }

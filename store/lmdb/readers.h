@@ -24,6 +24,9 @@ struct MDB_txn;
 /* Claims the snapshot of the last commit and all later ones, until `env` is closed. */
 int readers_claim(struct MDB_env *env);
 
+/* Gives up the claim on snapshots after this one. */
+void readers_narrow_claim(struct MDB_env *env, uint64_t transaction);
+
 struct claim {
     uint64_t transaction; /* UINT64_MAX if there is no claim */
     int process;          /* 0 if it is in another PID namespace */
@@ -57,5 +60,9 @@ void reader_table_close(struct reader_table *table, struct MDB_env *env);
 
 /* Frees the slots of processes that have died, and finds the oldest snapshot that another holds. */
 struct claim readers_oldest(struct MDB_env *env);
+
+/* Of the readers, ours included, that may see `from` or a later snapshot: the oldest that any of
+ * them may see, or UINT64_MAX. */
+uint64_t readers_oldest_from(struct MDB_env *env, uint64_t from);
 
 #endif

@@ -1,6 +1,7 @@
 #include "store/lmdb/tables.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <sys/resource.h>
 #include <sys/statvfs.h>
 
@@ -12,10 +13,7 @@ enum {
     DISK_NEARLY_FULL = 1 << 20,
 };
 
-static const char *const names[2][TABLE_COUNT] = {
-    {"D", "R", "expiry"},
-    {"D2", "R2", "expiry2"},
-};
+_Static_assert(2 * TREE_COUNT <= 32, "each tree has a bit in `asked` and `empty`");
 
 static int blame_map(const struct database *database, int result)
 {
@@ -35,9 +33,9 @@ static bool sound(const struct tables *tables)
     return tables->result == MDB_SUCCESS;
 }
 
-static MDB_dbi handle(const struct tables *tables, enum table table)
+static MDB_dbi handle(const struct tables *tables, unsigned tree)
 {
-    return tables->database->tables[tables->set][table];
+    return tables->database->trees[tables->set][tree];
 }
 
 bool tables_fail_damaged(struct tables *tables)
@@ -48,6 +46,7 @@ bool tables_fail_damaged(struct tables *tables)
 bool tables_begin_read(struct tables *tables)
 {
     tables_end_read(tables);
+    tables->asked = 0;
     tables->result = database_begin_read(tables->database, &tables->txn);
     tables->number = sound(tables) ? mdb_txn_id(tables->txn) : 0;
     return sound(tables);
@@ -63,6 +62,7 @@ void tables_end_read(struct tables *tables)
 bool tables_begin_write(struct tables *tables)
 {
     const struct database *database = tables->database;
+    tables->asked = 0;
     tables->result = mdb_txn_begin(database->env, NULL, 0, &tables->txn);
     tables->number = sound(tables) ? mdb_txn_id(tables->txn) : 0;
     if (sound(tables))
@@ -112,23 +112,53 @@ void tables_close(struct tables *tables)
     tables->number = 0;
 }
 
+static bool open_tree(struct tables *tables, unsigned tree, unsigned flags, MDB_dbi *handle)
+{
+    static const char *const table_names[] = {"D", "R", "expiry"};
+    static const char *const level_names[] = {".spare", ".top", ".middle", ""};
+    bool holds_blocks = tree < TREE_BLOOMS;
+    char name[32];
+    snprintf(name, sizeof name, "%s%s%s%s",
+             table_names[holds_blocks ? tree / LEVEL_COUNT : TABLE_D], tables->set ? "2" : "",
+             level_names[tree % LEVEL_COUNT],
+             holds_blocks        ? ""
+             : tree == TREE_LONG ? ".long"
+                                 : ".bloom");
+    return sound(tables) && check(tables, mdb_dbi_open(tables->txn, name, flags, handle));
+}
+
+static bool format_has(const struct tables *tables, unsigned tree)
+{
+    return tables->database->format == DATABASE_FORMAT ||
+           (tree < TREE_BLOOMS && tree % LEVEL_COUNT == LEVEL_BOTTOM);
+}
+
 bool tables_attach(struct tables *tables, struct database *database, bool create)
 {
-    for (size_t i = 0; i < TABLE_COUNT; i++) {
-        MDB_dbi *table = &database->tables[tables->set][i];
-        if (!sound(tables) || !check(tables, mdb_dbi_open(tables->txn, names[tables->set][i],
-                                                          create ? MDB_CREATE : 0, table)))
-            return false;
-        check(tables, mdb_set_compare(tables->txn, *table, order_compare));
+    bool whole = true;
+    for (unsigned tree = 0; tree < TREE_COUNT; tree++) {
+        MDB_dbi *opened = &database->trees[tables->set][tree];
+        if (!format_has(tables, tree))
+            continue;
+        if (open_tree(tables, tree, create ? MDB_CREATE : 0, opened)) {
+            check(tables, mdb_set_compare(tables->txn, *opened, order_compare));
+        } else {
+            *opened = 0;
+            whole = false;
+        }
     }
-    return sound(tables);
+    tables->asked = 0;
+    return whole && sound(tables);
 }
 
 bool tables_has_dictionary(struct tables *tables)
 {
-    MDB_dbi table;
-    return sound(tables) &&
-           check(tables, mdb_dbi_open(tables->txn, names[tables->set][TABLE_D], 0, &table));
+    MDB_dbi ignored;
+    for (unsigned tree = 0; tree < TREE_COUNT; tree++)
+        if ((tree < LEVEL_COUNT || tree == TREE_LONG) && format_has(tables, tree) &&
+            !open_tree(tables, tree, 0, &ignored))
+            return false;
+    return true;
 }
 
 static bool get(struct tables *tables, MDB_dbi table, struct store_bytes key,
@@ -141,10 +171,10 @@ static bool get(struct tables *tables, MDB_dbi table, struct store_bytes key,
     return true;
 }
 
-bool tables_get(struct tables *tables, enum table table, struct store_bytes key,
+bool tables_get(struct tables *tables, unsigned tree, struct store_bytes key,
                 struct store_bytes *value)
 {
-    return get(tables, handle(tables, table), key, value);
+    return get(tables, handle(tables, tree), key, value);
 }
 
 bool tables_get_meta(struct tables *tables, const char *name, struct store_bytes *value)
@@ -159,31 +189,109 @@ void tables_put_meta(struct tables *tables, const char *name, struct store_bytes
         check(tables, mdb_put(tables->txn, tables->database->meta, &key, &data, 0));
 }
 
-void tables_clear(struct tables *tables)
+struct tree_stats tables_stats(struct tables *tables, unsigned tree)
 {
-    for (enum table table = 0; table < TABLE_COUNT && sound(tables); table++)
-        check(tables, mdb_drop(tables->txn, handle(tables, table), 0));
+    MDB_stat stat;
+    if (!sound(tables) || !handle(tables, tree) ||
+        !check(tables, mdb_stat(tables->txn, handle(tables, tree), &stat)))
+        return (struct tree_stats){0};
+    uint64_t pages = stat.ms_branch_pages + stat.ms_leaf_pages + stat.ms_overflow_pages;
+    return (struct tree_stats){stat.ms_entries, pages * stat.ms_psize};
 }
 
-struct table_stats tables_stats(struct tables *tables)
+bool tables_is_empty(struct tables *tables, unsigned tree)
 {
-    struct table_stats stats = {0};
-    for (enum table table = 0; table < TABLE_COUNT; table++) {
-        MDB_stat stat;
-        if (!sound(tables) || !check(tables, mdb_stat(tables->txn, handle(tables, table), &stat)))
-            break;
-        stats.entries[table] = stat.ms_entries;
-        stats.pages[table] = stat.ms_branch_pages + stat.ms_leaf_pages + stat.ms_overflow_pages;
-        stats.bytes += stats.pages[table] * stat.ms_psize;
+    uint32_t bit = UINT32_C(1) << (tables->set * TREE_COUNT + tree);
+    if (!(tables->asked & bit)) {
+        tables->empty = (tables->empty & ~bit) | (tables_stats(tables, tree).entries ? 0 : bit);
+        tables->asked |= bit;
     }
-    return stats;
+    return tables->empty & bit;
 }
 
-void table_cursor_open(struct table_cursor *cursor, struct tables *tables, enum table table)
+uint64_t tables_size(struct tables *tables)
+{
+    uint64_t bytes = 0;
+    for (unsigned tree = 0; tree < TREE_COUNT; tree++)
+        bytes += tables_stats(tables, tree).bytes;
+    return bytes;
+}
+
+/* LMDB reads the first page of every value that it frees, so dropping a large tree at once would
+ * hold up all other writes while it read the whole of it. */
+bool tables_clear_some(struct tables *tables, size_t most)
+{
+    for (unsigned tree = 0; tree < TREE_COUNT && sound(tables); tree++) {
+        struct prefetch prefetch = {0};
+        uint64_t entries = tables_stats(tables, tree).entries;
+        tables_prefetch(tables, tree, (struct store_bytes){0}, (struct store_bytes){0}, most,
+                        &prefetch);
+        prefetch_submit(&prefetch);
+        tables->asked = 0;
+        if (entries <= most) {
+            most -= entries;
+            if (entries > 0 && sound(tables))
+                check(tables, mdb_drop(tables->txn, handle(tables, tree), 0));
+            continue;
+        }
+        struct table_cursor cursor;
+        table_cursor_open(&cursor, tables, tree);
+        for (; most > 0 && table_cursor_seek(&cursor, (struct store_bytes){0}); most--)
+            check(tables, mdb_cursor_del(cursor.cursor, 0));
+        table_cursor_close(&cursor);
+        return false;
+    }
+    return sound(tables);
+}
+
+/* A short value lies in a page that has been read to find it. */
+void prefetch_add(struct prefetch *prefetch, const struct tables *tables, struct store_bytes value)
+{
+    size_t page_size = tables->database->page_size;
+    struct store_bytes *pending = &prefetch->pending;
+    if (value.size < page_size / 2)
+        return;
+    value.size = 1;
+    if ((uintptr_t)value.data - ((uintptr_t)pending->data + pending->size) < page_size) {
+        pending->size = (size_t)(value.data - pending->data) + 1;
+    } else if ((uintptr_t)pending->data - (uintptr_t)value.data == page_size) {
+        *pending = (struct store_bytes){value.data, pending->size + page_size};
+    } else {
+        prefetch_submit(prefetch);
+        *pending = value;
+    }
+}
+
+void prefetch_submit(struct prefetch *prefetch)
+{
+    if (prefetch->pending.size > 0)
+        database_read_ahead(prefetch->pending);
+    prefetch->pending = (struct store_bytes){0};
+}
+
+size_t tables_prefetch(struct tables *tables, unsigned tree, struct store_bytes first,
+                       struct store_bytes last, size_t most, struct prefetch *prefetch)
+{
+    struct table_cursor cursor;
+    size_t count = 0;
+    if (tables_is_empty(tables, tree))
+        return 0;
+    table_cursor_open(&cursor, tables, tree);
+    for (bool more = most > 0 && table_cursor_seek(&cursor, first); more;) {
+        if (prefetch)
+            prefetch_add(prefetch, tables, cursor.value);
+        more = ++count < most && (last.size == 0 || bytes_compare(cursor.key, last) < 0) &&
+               table_cursor_move(&cursor, TABLE_NEXT);
+    }
+    table_cursor_close(&cursor);
+    return count;
+}
+
+void table_cursor_open(struct table_cursor *cursor, struct tables *tables, unsigned tree)
 {
     *cursor = (struct table_cursor){.tables = tables};
     if (sound(tables))
-        check(tables, mdb_cursor_open(tables->txn, handle(tables, table), &cursor->cursor));
+        check(tables, mdb_cursor_open(tables->txn, handle(tables, tree), &cursor->cursor));
 }
 
 void table_cursor_close(struct table_cursor *cursor)
@@ -209,7 +317,6 @@ bool table_cursor_move(struct table_cursor *cursor, enum table_move move)
     static const MDB_cursor_op operations[] = {
         [TABLE_NEXT] = MDB_NEXT,
         [TABLE_PREVIOUS] = MDB_PREV,
-        [TABLE_FIRST] = MDB_FIRST,
         [TABLE_LAST] = MDB_LAST,
     };
     return step(cursor, (struct store_bytes){0}, operations[move]);
@@ -218,20 +325,6 @@ bool table_cursor_move(struct table_cursor *cursor, enum table_move move)
 bool table_cursor_seek(struct table_cursor *cursor, struct store_bytes key)
 {
     return step(cursor, key, key.size > 0 ? MDB_SET_RANGE : MDB_FIRST);
-}
-
-/* LMDB does not say how many pages it has copied, but a key's address shows which it is in. */
-static bool note_change(struct table_cursor *cursor)
-{
-    MDB_val key;
-    if (mdb_cursor_get(cursor->cursor, &key, NULL, MDB_GET_CURRENT) == MDB_SUCCESS) {
-        uintptr_t page = (uintptr_t)key.mv_data, size = cursor->tables->database->page_size;
-        if (page + size <= cursor->page || page >= cursor->page + size) {
-            cursor->pages_changed++;
-            cursor->page = page;
-        }
-    }
-    return true;
 }
 
 /* For a small record, an LMDB that splits badly halves a page by count, and fails if one half is
@@ -243,24 +336,24 @@ static int put_with_care(struct table_cursor *cursor, MDB_val *name, MDB_val *da
     return result != MDB_SUCCESS ? result : mdb_cursor_put(cursor->cursor, name, data, 0);
 }
 
-bool table_cursor_put(struct table_cursor *cursor, struct store_bytes key, struct store_bytes value,
-                      enum table_put how)
+void table_cursor_put(struct table_cursor *cursor, struct store_bytes key, struct store_bytes value,
+                      bool append)
 {
-    static const unsigned flags[] = {[TABLE_ADD] = MDB_NOOVERWRITE, [TABLE_APPEND] = MDB_APPEND};
+    struct tables *tables = cursor->tables;
     MDB_val name = val_of(key), data = val_of(value);
-    bool careful = cursor->tables->database->splits_badly && how == TABLE_REPLACE;
-    if (!sound(cursor->tables) ||
-        !check(cursor->tables, careful ? put_with_care(cursor, &name, &data)
-                                       : mdb_cursor_put(cursor->cursor, &name, &data, flags[how])))
-        return false;
-    cursor->pages_changed += value.size / cursor->tables->database->page_size;
-    return how == TABLE_APPEND || note_change(cursor);
+    tables->asked = 0;
+    if (sound(tables) &&
+        !check(tables, tables->database->splits_badly && !append
+                           ? put_with_care(cursor, &name, &data)
+                           : mdb_cursor_put(cursor->cursor, &name, &data, append ? MDB_APPEND : 0)))
+        tables_fail_damaged(tables); /* its keys are out of order */
 }
 
 bool table_cursor_delete(struct table_cursor *cursor, struct store_bytes key)
 {
     MDB_val name = val_of(key);
+    cursor->tables->asked = 0;
     return sound(cursor->tables) &&
            check(cursor->tables, mdb_cursor_get(cursor->cursor, &name, NULL, MDB_SET)) &&
-           check(cursor->tables, mdb_cursor_del(cursor->cursor, 0)) && note_change(cursor);
+           check(cursor->tables, mdb_cursor_del(cursor->cursor, 0));
 }

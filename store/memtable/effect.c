@@ -1,5 +1,34 @@
 #include "store/memtable/effect.h"
 
+#include <sys/param.h>
+#include <unistd.h>
+
+#include "store/levels/block.h"
+
+enum {
+    CELL_OVERHEAD = 4,
+    BLOCK_OVERHEAD = 64, /* its head, its key, and LMDB's header of its page */
+    TREE_SHARE = 16,     /* for the blocks' keys and Bloom filters */
+};
+
+size_t effect_disk_size(const struct effect *effect)
+{
+    if (effect->kind != EFFECT_PUT)
+        return 0;
+    size_t page = MIN((size_t)getpagesize(), (size_t)BLOCK_SIZE_MAX);
+    size_t name = CELL_OVERHEAD + effect->name.size;
+    name -= name_has_stem(effect->name) ? MIN(effect->name.size, (size_t)MEMBER_STEM_SIZE) : 0;
+    size_t size = name + effect->stored.size - RECORD_SIZE_MIN;
+    if (effect->stored.size > BLOCK_VALUE_MAX)
+        size = 3 * effect->name.size + roundup(effect->stored.size + BLOCK_OVERHEAD, page);
+    else if (size > page / TREE_SHARE) /* what does not fit leaves the end of a block empty */
+        size = page / ((page - BLOCK_OVERHEAD) / size);
+    size += RECORD_ID_SIZE;
+    if (effect_expires(effect) != STORE_NO_EXPIRY)
+        size += CELL_OVERHEAD + RECORD_EXPIRY_KEY_SIZE + effect->name.size;
+    return size + MIN(size, page) / TREE_SHARE;
+}
+
 char *effect_write(char *out, const struct effect *effect)
 {
     bool had_expiry = effect->old_expires != STORE_NO_EXPIRY;

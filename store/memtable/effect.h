@@ -79,6 +79,9 @@ static inline bool effect_changes_members(const struct effect *effect)
     return effect->kind != EFFECT_CLEAR && effect->existed != (effect->kind == EFFECT_PUT);
 }
 
+/* About what it will add to the data file if it replaces nothing, and no less. */
+size_t effect_disk_size(const struct effect *effect);
+
 /* Splits an effect off bytes that may be anything. Returns false if they hold no sound one. */
 bool effect_take(struct store_bytes *rest, struct effect *effect, struct store_record *record);
 

@@ -181,10 +181,7 @@ void memtable_link(struct memtable *memtable, broom_id id, uint64_t version)
     raise_by(&memtable->entries, 1);
     raise_by(&memtable->expiry_changes, (size_t)(effect.old_expires != STORE_NO_EXPIRY) +
                                             (effect_expires(&effect) != STORE_NO_EXPIRY));
-    if (effect.kind == EFFECT_PUT) {
-        raise_by(&memtable->puts, 1);
-        raise_by(&memtable->put_bytes, size);
-    }
+    raise_by(&memtable->disk_size, effect_disk_size(&effect));
     atomic_store_explicit(&memtable->last_version, version, memory_order_relaxed);
     atomic_store_explicit(&memtable->end, offset + (uint32_t)size, memory_order_release);
 }

@@ -54,7 +54,7 @@ struct memtable {
 
     /* Written by the thread that adds. */
     _Atomic uint32_t end, last_clear, entries, expiry_changes;
-    _Atomic uint32_t puts, put_bytes;
+    _Atomic uint32_t disk_size; /* see effect_disk_size() */
     _Atomic uint64_t last_version;
 
     /* Under the write buffer's lock. */

@@ -2,34 +2,6 @@
 
 #define PREFETCH_DISTANCE 4
 
-enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
-                               size_t count, enum table table, uint64_t version, bool nonblocking)
-{
-    overlay->table = table;
-    overlay->version = version;
-    overlay->cleared = false;
-    overlay->count = 0;
-    for (size_t i = count; i-- > 0 && !overlay->cleared;) {
-        struct ordering *orderings[2];
-        enum store_status status = index_hold(memtables[i], table, nonblocking, orderings);
-        if (status != STORE_OK)
-            return status;
-        uint32_t clear = memtable_find_clear(memtables[i], version);
-        overlay->cleared = clear != 0;
-        for (size_t j = 0; j < 2; j++)
-            if (orderings[j])
-                overlay->sources[overlay->count++] = (struct overlay_source){
-                    .memtable = memtables[i], .ordering = orderings[j], .clear = clear};
-    }
-    return STORE_OK;
-}
-
-void overlay_close(struct overlay *overlay)
-{
-    while (overlay->count > 0)
-        ordering_release(overlay->sources[--overlay->count].ordering);
-}
-
 static void stand_at(struct overlay_source *source, enum table table, uint32_t at)
 {
     const struct ordering *ordering = source->ordering;
@@ -42,16 +14,6 @@ static void stand_at(struct overlay_source *source, enum table table, uint32_t a
         __builtin_prefetch(ahead);
         __builtin_prefetch(ahead + 64);
     }
-}
-
-void overlay_seek(struct overlay *overlay, struct store_bytes key)
-{
-    for (struct overlay_source *source = overlay->sources;
-         source < overlay->sources + overlay->count; source++)
-        stand_at(source, overlay->table,
-                 key.size > 0
-                     ? index_seek(source->memtable, overlay->table, source->ordering, 0, key)
-                     : 0);
 }
 
 /* The newest item so far, by its place. */
@@ -101,8 +63,22 @@ static void pass(const struct overlay *overlay, struct overlay_source *source,
         *winner = (struct winner){place, memtable};
 }
 
-bool overlay_next(struct overlay *overlay, struct change *change)
+static struct cell cell_of(enum table table, struct store_bytes name, const struct entry *entry,
+                           bool is_old_expiry)
 {
+    struct effect effect = effect_read(entry->effect);
+    if (effect.kind != EFFECT_PUT || is_old_expiry)
+        return (struct cell){name, {"", 0}, CELL_TOMBSTONE, 0};
+    if (table == TABLE_D)
+        return (struct cell){name, effect.stored, CELL_RECORD, 0};
+    return (struct cell){
+        name, {effect.name.data, table == TABLE_R ? 0 : effect.name.size}, CELL_VALUE, 0};
+}
+
+static void next(struct cursor *cursor)
+{
+    struct overlay *overlay = (struct overlay *)cursor;
+
     /* There are few sources, so a scan does as well as a heap. */
     struct overlay_source *least[2 * MEMTABLES_MAX];
     size_t ties = 0;
@@ -116,26 +92,61 @@ bool overlay_next(struct overlay *overlay, struct change *change)
         if (order <= 0)
             least[ties++] = source;
     }
-    if (ties == 0)
-        return false;
+    if (!(cursor->valid = ties > 0))
+        return;
 
-    change->key = least[0]->key;
+    struct store_bytes name = least[0]->key;
     if (overlay->table != TABLE_D)
-        change->key.data = memcpy(change->scratch, change->key.data, change->key.size);
+        name.data = memcpy(overlay->name, name.data, name.size);
     struct winner winner = {0};
     while (ties > 0)
-        pass(overlay, least[--ties], change->key, &winner);
+        pass(overlay, least[--ties], name, &winner);
+    overlay->entry =
+        winner.memtable ? memtable_at(winner.memtable, item_offset((uint32_t)winner.place)) : NULL;
+    cursor->cell = overlay->entry ? cell_of(overlay->table, name, overlay->entry,
+                                            winner.place & ITEM_OLD_EXPIRY)
+                                  : (struct cell){.name = name, .kind = CELL_NONE};
+}
 
-    change->entry = NULL;
-    if (winner.memtable) {
-        change->entry = memtable_at(winner.memtable, item_offset((uint32_t)winner.place));
-        struct effect effect = effect_read(change->entry->effect);
-        change->present = effect.kind == EFFECT_PUT && !(winner.place & ITEM_OLD_EXPIRY);
-        change->value = overlay->table == TABLE_D   ? effect.stored
-                        : overlay->table == TABLE_R ? (struct store_bytes){"", 0}
-                                                    : effect.name;
+static void seek(struct cursor *cursor, struct store_bytes name)
+{
+    struct overlay *overlay = (struct overlay *)cursor;
+    for (struct overlay_source *source = overlay->sources;
+         source < overlay->sources + overlay->count; source++)
+        stand_at(source, overlay->table,
+                 name.size > 0
+                     ? index_seek(source->memtable, overlay->table, source->ordering, 0, name)
+                     : 0);
+    next(cursor);
+}
+
+enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
+                               size_t count, enum table table, uint64_t version, bool nonblocking)
+{
+    overlay->cursor = (struct cursor){.seek = seek, .next = next};
+    overlay->table = table;
+    overlay->version = version;
+    overlay->cleared = false;
+    overlay->count = 0;
+    for (size_t i = count; i-- > 0 && !overlay->cleared;) {
+        struct ordering *orderings[2];
+        enum store_status status = index_hold(memtables[i], table, nonblocking, orderings);
+        if (status != STORE_OK)
+            return status;
+        uint32_t clear = memtable_find_clear(memtables[i], version);
+        overlay->cleared = clear != 0;
+        for (size_t j = 0; j < 2; j++)
+            if (orderings[j])
+                overlay->sources[overlay->count++] = (struct overlay_source){
+                    .memtable = memtables[i], .ordering = orderings[j], .clear = clear};
     }
-    return true;
+    return STORE_OK;
+}
+
+void overlay_close(struct overlay *overlay)
+{
+    while (overlay->count > 0)
+        ordering_release(overlay->sources[--overlay->count].ordering);
 }
 
 uint32_t overlay_passed(const struct overlay *overlay, const struct memtable *memtable)

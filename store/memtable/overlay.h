@@ -1,4 +1,4 @@
-/* What memtables do to one table, key by key in its order. Of one key's changes the newest wins. */
+/* What memtables do to one table, as a cursor. Of one name's changes the newest wins. */
 #ifndef STORE_MEMTABLE_OVERLAY_H
 #define STORE_MEMTABLE_OVERLAY_H
 
@@ -14,35 +14,26 @@ struct overlay_source {
     char scratch[RECORD_EXPIRY_KEY_SIZE];
 };
 
-/* Belongs to one thread, and must not be moved. */
+/* In D its cells are CELL_RECORDs, whose names last as the memtables do. */
 struct overlay {
+    struct cursor cursor;
+    const struct entry *entry; /* that the cell comes from; NULL for a CELL_NONE */
+    char name[RECORD_EXPIRY_KEY_SIZE];
+
     enum table table;
     uint64_t version;
-    bool cleared; /* nothing in LMDB's table counts */
+    bool cleared; /* nothing in the table's levels counts */
     size_t count;
     struct overlay_source sources[2 * MEMTABLES_MAX];
 };
 
-struct change {
-    const struct entry *entry;     /* NULL if the key has only changes that do not count */
-    bool present;                  /* after it */
-    struct store_bytes key, value; /* the key may lie in `scratch` */
-    char scratch[RECORD_EXPIRY_KEY_SIZE];
-};
-
-/* Shows the changes up to `version` in memtables that are oldest first. It must seek before it
- * steps, and be closed even if this fails. Errors: as of index_hold(). */
+/* Shows the changes up to `version` in memtables that are oldest first. Close it even if this
+ * fails. Errors: as of index_hold(). */
 enum store_status overlay_open(struct overlay *overlay, struct memtable *const *memtables,
                                size_t count, enum table table, uint64_t version, bool nonblocking);
 void overlay_close(struct overlay *overlay);
 
-/* Goes to just before the first key that is not below this one. */
-void overlay_seek(struct overlay *overlay, struct store_bytes key);
-
-/* Returns false at the end. */
-bool overlay_next(struct overlay *overlay, struct change *change);
-
-/* How many of a memtable's items the steps have passed. */
+/* How many of a memtable's items it has come to. */
 uint32_t overlay_passed(const struct overlay *overlay, const struct memtable *memtable);
 
 #endif

@@ -79,8 +79,7 @@ struct write_buffer_usage write_buffer_usage(struct write_buffer *buffer)
     for (size_t i = 0; i < queue->count; i++) {
         usage.memory += memtable_memory(queue->items[i]);
         usage.entries += atomic_load(&queue->items[i]->entries);
-        usage.puts += atomic_load(&queue->items[i]->puts);
-        usage.put_bytes += atomic_load(&queue->items[i]->put_bytes);
+        usage.disk_size += atomic_load(&queue->items[i]->disk_size);
     }
     pthread_mutex_unlock(&buffer->lock);
     return usage;

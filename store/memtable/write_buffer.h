@@ -38,7 +38,7 @@ void write_buffer_let_go(struct write_buffer *buffer, struct memtables *memtable
 
 struct write_buffer_usage {
     size_t memtables;
-    uint64_t memory, entries, puts, put_bytes;
+    uint64_t memory, entries, disk_size;
     uint64_t oldest_serial, next_serial; /* equal if it is empty */
     int64_t oldest_opened_at;
 };

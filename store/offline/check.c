@@ -1,24 +1,33 @@
-/* Each record is looked up in every table as the daemon would, which also tests the branch pages.
- * A derived table that has every entry it should, and no more entries than that, is right. */
+/* R and the expiry table are right if their entries add up to the same sums as those that D's
+ * records call for. So every table is read once, in its own order. Formats 1 and 2 get both tables
+ * afresh when they are converted, so only their D is checked. */
 #include "store/offline/check.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
+#include <xxhash.h>
 
-#include "store/levels/seal.h"
 #include "store/offline/audit.h"
 #include "store/offline/snapshot.h"
+
+enum {
+    BYTES_A_SEARCH = 1024, /* so that nearly every block is searched for, as the daemon would */
+};
+
+/* Of a set of entries, in any order. */
+struct digest {
+    uint64_t entries, sum;
+};
 
 struct check {
     const struct task *task;
     struct check_result *result;
     struct snapshot snapshot;
-    struct view_cursor cursors[TABLE_COUNT];
     struct audit audit;
-    struct counts counts;               /* of the sound records */
-    struct database_table databases;    /* likewise */
-    uint64_t ids_found, expiries_found; /* entries that belong to a sound record */
+    struct counts counts;                /* of the sound records */
+    struct database_table databases;     /* likewise */
+    struct digest expected[TABLE_COUNT]; /* likewise */
+    size_t unsearched;                   /* bytes */
 };
 
 static void fault(struct check *check, const char *what, const struct store_bytes *key)
@@ -27,14 +36,14 @@ static void fault(struct check *check, const char *what, const struct store_byte
     check->task->problem(check->task->context, what, key);
 }
 
-static void table_fault(struct check *check, const char *table, const char *what)
+static void digest_add(struct digest *digest, struct store_bytes key, struct store_bytes value)
 {
-    char text[256];
-    snprintf(text, sizeof text, "%s %s", table, what);
-    fault(check, text, NULL);
+    digest->entries++;
+    digest->sum += XXH3_64bits_withSeed(value.data, value.size, XXH3_64bits(key.data, key.size));
 }
 
-/* An error in one table must not end the reading of the others. Returns whether there was none. */
+/* An error in one search or table must not end the reading of the others. Returns whether there was
+ * none. */
 static bool forgive(struct check *check)
 {
     int *result = &check->snapshot.view.tables.result;
@@ -43,53 +52,44 @@ static bool forgive(struct check *check)
     return sound;
 }
 
-/* The journal may hold an id's entries too, if it holds its record. */
-static bool has_entry(struct check *check, enum table table, struct store_bytes key,
-                      struct store_bytes expected)
+/* This tests LMDB's branch pages and the Bloom filters, which a walk does not use. */
+static bool search_finds(struct check *check, const struct cell *cell)
 {
-    struct tables *tables = &check->snapshot.view.tables;
-    struct view_cursor *cursor = &check->cursors[table];
-    struct store_bytes value;
-    bool found;
-    if (check->snapshot.cursor.entry) {
-        view_cursor_seek(cursor, key);
-        found = view_cursor_next(cursor) && cursor->present && bytes_equal(cursor->key, key);
-        value = cursor->value;
-    } else {
-        found = tables_get(tables, table, key, &value);
-    }
-    return forgive(check) && found && bytes_equal(value, expected);
+    struct cell found;
+    check->unsearched += cell->name.size + cell->value.size;
+    if (check->unsearched < BYTES_A_SEARCH || check->snapshot.cursor.view.entry)
+        return true;
+    check->unsearched = 0;
+    bool same = levels_get(&check->snapshot.view.tables, TABLE_D, cell->name, &found) &&
+                found.value.data == cell->value.data;
+    return forgive(check) && same;
 }
 
 static void check_record(struct check *check)
 {
     const struct snapshot *snapshot = &check->snapshot;
     const struct store_record *record = &snapshot->record;
-    broom_id id = record_id(&snapshot->database.secret, record);
-    char key[RECORD_EXPIRY_KEY_SIZE];
-
-    if (!snapshot->cursor.entry && !has_entry(check, TABLE_D, snapshot->name, snapshot->stored))
+    counts_add(&check->counts, record);
+    check->result->expiring_keys +=
+        record->expires != STORE_NO_EXPIRY && snapshot_is_live(snapshot, record);
+    if (snapshot->database.format != DATABASE_FORMAT)
+        return;
+    if (!search_finds(check, &snapshot->cell))
         fault(check, "a search of the dictionary misses a record", &record->key);
 
-    if (has_entry(check, TABLE_R, record_id_encode(id, key), (struct store_bytes){"", 0}))
-        check->ids_found++;
-    else
-        fault(check, "the remote state lacks an id", &record->key);
-
-    if (record->expires == STORE_NO_EXPIRY)
-        return;
-    check->result->expiring_keys += snapshot_is_live(snapshot, record);
-    if (has_entry(check, TABLE_EXPIRY, record_expiry_encode(record->expires, id, key),
-                  snapshot->name))
-        check->expiries_found++;
-    else
-        fault(check, "the expiry table lacks an entry", &record->key);
+    char key[RECORD_EXPIRY_KEY_SIZE];
+    broom_id id = record_id(&snapshot->database.secret, record);
+    digest_add(&check->expected[TABLE_R], record_id_encode(id, key), (struct store_bytes){"", 0});
+    if (record->expires != STORE_NO_EXPIRY)
+        digest_add(&check->expected[TABLE_EXPIRY], record_expiry_encode(record->expires, id, key),
+                   snapshot->cell.name);
 }
 
 static bool check_dictionary(struct check *check, struct store_error *error)
 {
-    while (task_progress(check->task, "checking", check->snapshot.seen, error)) {
-        enum snapshot_step step = snapshot_next(&check->snapshot, error);
+    struct snapshot *snapshot = &check->snapshot;
+    while (task_progress(check->task, "checking", snapshot->seen, error)) {
+        enum snapshot_step step = snapshot_next(snapshot, error);
         if (step == SNAPSHOT_END || step == SNAPSHOT_FAILED)
             return step == SNAPSHOT_END && audit_finish(&check->audit, error);
         if (step == SNAPSHOT_RECORD) {
@@ -97,77 +97,49 @@ static bool check_dictionary(struct check *check, struct store_error *error)
             if (record_is_key(&check->snapshot.record))
                 database_table_add(&check->databases, &check->snapshot.record);
             check_record(check);
-            counts_add(&check->counts, &check->snapshot.record);
-            if (!audit_note(&check->audit, &check->snapshot.record, error))
+            if (!audit_note(&check->audit, &snapshot->record, error))
                 return false;
         } else {
-            check->result->keys += !name_is_internal(check->snapshot.name);
+            check->result->keys +=
+                snapshot->cell.kind != CELL_DAMAGED && !name_is_internal(snapshot->cell.name);
             check->result->damaged++;
-            snapshot_report_damage(&check->snapshot, check->task);
+            snapshot_report_damage(snapshot, check->task);
         }
     }
     return false;
 }
 
-/* Returns whether LMDB's keys all have this size, ascend, and are as many as it says. */
-static bool is_well_formed(struct check *check, enum table table, size_t key_size,
-                           struct seal *seal)
+/* With the journal laid over it. Damaged records may own entries that cannot be traced to them. */
+static bool check_derived(struct check *check, enum table table, const char *name,
+                          struct store_error *error)
 {
-    struct table_cursor cursor;
-    struct store_bytes last = {"", 0};
-    uint64_t entries = 0;
-    bool more;
-    table_cursor_open(&cursor, &check->snapshot.view.tables, table);
-    while ((more = table_cursor_move(&cursor, TABLE_NEXT)) && cursor.key.size == key_size &&
-           bytes_compare(last, cursor.key) < 0) {
-        last = cursor.key;
-        entries++;
-        if (seal)
-            seal_toggle(seal, record_id_decode(cursor.key.data));
+    const struct digest *expected = &check->expected[table];
+    struct digest found = {0};
+    struct view_cursor cursor;
+    bool going = view_cursor_open(&cursor, &check->snapshot.view, table, false) == STORE_OK ||
+                 store_fail(error, "%s", store_strerror(STORE_ENOMEM));
+    bool damaged = false;
+    for (view_cursor_seek(&cursor, (struct store_bytes){0}); going && view_cursor_next(&cursor);) {
+        going = task_progress(check->task, "checking", check->snapshot.seen, error);
+        damaged |= cursor.damaged;
+        if (cursor.present)
+            digest_add(&found, cursor.key, cursor.value);
     }
-    table_cursor_close(&cursor);
-    return forgive(check) && !more && entries == check->snapshot.opened.stats.entries[table];
-}
+    view_cursor_close(&cursor);
 
-/* With the journal laid over it. */
-static uint64_t count_entries(struct check *check, enum table table)
-{
-    struct view_cursor *cursor = &check->cursors[table];
-    uint64_t entries = 0, stored = check->snapshot.opened.stats.entries[table];
-    if (check->snapshot.view.memtables.count == 0)
-        return stored;
-    for (view_cursor_seek(cursor, (struct store_bytes){0});
-         view_cursor_next(cursor) && cursor->table_steps <= stored;)
-        entries += cursor->present;
-    forgive(check);
-    return entries;
-}
-
-/* A damaged record may own an entry that could not be traced to it. */
-static void check_surplus(struct check *check, const char *table, uint64_t entries, uint64_t found)
-{
-    uint64_t explained = found + check->result->damaged;
-    if (entries > explained) {
-        char what[80];
-        snprintf(what, sizeof what, "has entries that belong to no record: %" PRIu64,
-                 entries - explained);
-        table_fault(check, table, what);
-    }
-}
-
-static void check_seal(struct check *check, const struct seal *expected)
-{
-    struct seal seal;
-    enum seal_state state = seal_read(&check->snapshot.view.tables, &seal);
-    if (state == SEAL_DAMAGED)
-        fault(check, "the seal is missing or damaged", NULL);
-    else if (state == SEAL_STALE || check->snapshot.checkpoint.doubted)
-        fault(check,
-              "the seal is stale: another program has written to the database, or a daemon has "
-              "found damage",
-              NULL);
-    else if (memcmp(&seal, expected, sizeof seal) != 0)
-        fault(check, "the seal does not match the remote state", NULL);
+    char what[160] = "";
+    if (!forgive(check) || damaged)
+        snprintf(what, sizeof what, "%s is damaged", name);
+    else if (found.entries < expected->entries ||
+             (check->result->damaged == 0 &&
+              (found.entries != expected->entries || found.sum != expected->sum)))
+        snprintf(what, sizeof what,
+                 "%s does not match the records: it has %" PRIu64
+                 " entries, and they need %" PRIu64,
+                 name, found.entries, expected->entries);
+    if (going && what[0])
+        fault(check, what, NULL);
+    return going;
 }
 
 /* DBSIZE is answered from these, and a new collection is numbered after them. */
@@ -188,26 +160,19 @@ static void check_counts(struct check *check)
 
 static bool check_tables(struct check *check, struct store_error *error)
 {
-    for (enum table table = TABLE_R; table < TABLE_COUNT; table++)
-        if (view_cursor_open(&check->cursors[table], &check->snapshot.view, table, false) !=
-            STORE_OK)
-            return store_fail(error, "%s", store_strerror(STORE_ENOMEM));
-
-    /* These come first: read in order, their pages are then in RAM for the lookups. */
-    struct seal seal = {{0}};
-    if (!is_well_formed(check, TABLE_R, RECORD_ID_SIZE, &seal))
-        table_fault(check, "the remote state", "is malformed");
-    if (!is_well_formed(check, TABLE_EXPIRY, RECORD_EXPIRY_KEY_SIZE, NULL))
-        table_fault(check, "the expiry table", "is malformed");
-    check_seal(check, &seal);
-    uint64_t ids = count_entries(check, TABLE_R), expiries = count_entries(check, TABLE_EXPIRY);
-
+    const struct snapshot *snapshot = &check->snapshot;
+    if (snapshot->opened.doubt) {
+        char what[160];
+        snprintf(what, sizeof what, "the filter cannot be trusted: %s", snapshot->opened.doubt);
+        fault(check, what, NULL);
+    }
     if (!check_dictionary(check, error))
         return false;
-    check_surplus(check, "the remote state", ids, check->ids_found);
-    check_surplus(check, "the expiry table", expiries, check->expiries_found);
-    check_counts(check);
-    return true;
+    if (snapshot->database.format > 1) /* which has no counts */
+        check_counts(check);
+    return snapshot->database.format != DATABASE_FORMAT ||
+           (check_derived(check, TABLE_R, "the remote state", error) &&
+            check_derived(check, TABLE_EXPIRY, "the expiry table", error));
 }
 
 bool check_database(const struct task *task, struct check_result *result, struct store_error *error)
@@ -221,8 +186,6 @@ bool check_database(const struct task *task, struct check_result *result, struct
     database_table_copy(&check.databases, &check.snapshot.databases);
     database_table_reset_counts(&check.databases);
     bool finished = check_tables(&check, error);
-    for (size_t i = 0; i < TABLE_COUNT; i++)
-        view_cursor_close(&check.cursors[i]);
     result->repairable += check.audit.faults;
     audit_close(&check.audit);
     snapshot_close(&check.snapshot);

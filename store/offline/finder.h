@@ -6,10 +6,10 @@
 
 /* All zeros finds nothing. It must not be moved. */
 struct finder {
-    struct store_record record; /* after SNAPSHOT_RECORD; it lasts as the snapshot does */
+    struct store_record record; /* after SNAPSHOT_RECORD; its key lasts until the next call */
 
     struct snapshot *snapshot;
-    struct view_cursor cursor;
+    struct snapshot_cursor cursor;
     char stem[STORE_NAME_MAX];
     size_t stem_size;
 };

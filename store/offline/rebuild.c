@@ -34,20 +34,20 @@ static bool write_databases(struct rebuild *rebuild, struct store_error *error)
     record_encode(&record, NAME_OF_DATABASE_TABLE, stored);
     return builder_add(
         &rebuild->builder,
-        (struct sorter_entry){NAME_OF_DATABASE_TABLE, {stored, record_size(&record)}}, &record,
-        error);
+        (struct cell){NAME_OF_DATABASE_TABLE, {stored, record_size(&record)}, CELL_RECORD, 0},
+        &record, error);
 }
 
-bool rebuild_add(struct rebuild *rebuild, struct sorter_entry entry,
-                 const struct store_record *record, struct store_error *error)
+bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_record *record,
+                 struct store_error *error)
 {
     if (record->type == STORE_DATABASE_TABLE)
         return true;
     if (record_is_key(record))
         database_table_add(&rebuild->databases, record);
-    return (bytes_compare(entry.key, NAME_OF_DATABASE_TABLE) < 0 ||
+    return (bytes_compare(cell.name, NAME_OF_DATABASE_TABLE) < 0 ||
             write_databases(rebuild, error)) &&
-           builder_add(&rebuild->builder, entry, record, error) &&
+           builder_add(&rebuild->builder, cell, record, error) &&
            task_progress(rebuild->task, "writing", rebuild->builder.counts.records, error);
 }
 
@@ -86,9 +86,9 @@ bool rebuild_publish(struct rebuild *rebuild, const struct checkpoint *source,
         return false;
 
     /* An update of its own would free the file's last pages, and a cut there would go unnoticed. */
-    if (!update->tables.number && !update_begin(update, &rebuild->temporary, NULL))
+    if (!update->tables.number && !update_begin(update, &rebuild->temporary))
         return builder_explain(&update->tables, error);
-    update->seal = builder->seal;
+    update->stats = builder->stats;
     derive(&update->checkpoint, builder->counts, source, kinship);
     if (!builder_pause(builder, error) ||
         !temporary_publish(&rebuild->temporary, builder->directory, error))

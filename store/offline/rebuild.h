@@ -30,8 +30,8 @@ bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *
                   const struct secret *secret, struct store_error *error);
 
 /* As builder_add(), except that the table of databases is counted afresh. */
-bool rebuild_add(struct rebuild *rebuild, struct sorter_entry entry,
-                 const struct store_record *record, struct store_error *error);
+bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_record *record,
+                 struct store_error *error);
 
 /* Makes the result the directory's database, and removes the old one's journal. `source` is the
  * checkpoint of the data that it was made from, or NULL. */

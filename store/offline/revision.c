@@ -1,11 +1,18 @@
 #include "store/offline/revision.h"
 
+#include <sys/param.h>
+
 #include "store/offline/amendment.h"
 #include "store/offline/rebuild.h"
 
+enum {
+    GROWTH_MAX = 8, /* of short records, when their ids and expiry entries are made afresh */
+    EMPTY_SIZE_MAX = 16 << 20,
+};
+
 /* The next of each stream. A NULL name is its end. */
 struct heads {
-    struct sorter_entry old;
+    struct cell old;
     struct amendment amendment;
 };
 
@@ -17,14 +24,14 @@ static bool next_old(struct revision *revision, struct heads *heads, struct stor
         snapshot_report_damage(old, revision->task);
         if (!revision->drop_damaged)
             return store_fail(error,
-                              "%s holds a damaged record: restore a backup, write or delete the "
-                              "key, or run 'broomd check --repair --drop-damaged'",
+                              "%s holds damaged records: restore a backup, or give them up with "
+                              "'broomd check --repair --drop-damaged'",
                               old->database.path);
         revision->dropped++;
     }
-    heads->old.key.data = NULL;
+    heads->old.name.data = NULL;
     if (step == SNAPSHOT_RECORD)
-        heads->old = (struct sorter_entry){old->name, old->stored};
+        heads->old = old->cell;
     return step != SNAPSHOT_FAILED;
 }
 
@@ -42,7 +49,7 @@ static bool next_amendment(struct revision *revision, struct heads *heads,
 
 static bool is_displaced(const struct heads *heads)
 {
-    struct store_bytes old = heads->old.key, name = heads->amendment.entry.key;
+    struct store_bytes old = heads->old.name, name = heads->amendment.entry.key;
     return old.data && (heads->amendment.kind == AMEND_ERASE_MEMBERS ? bytes_start_with(old, name)
                                                                      : bytes_equal(old, name));
 }
@@ -57,7 +64,9 @@ static bool amend(struct revision *revision, struct heads *heads, struct rebuild
             return false;
     }
     return (amendment->kind != AMEND_PUT ||
-            rebuild_add(rebuild, amendment->entry, &amendment->record, error)) &&
+            rebuild_add(rebuild,
+                        (struct cell){amendment->entry.key, amendment->entry.value, CELL_RECORD, 0},
+                        &amendment->record, error)) &&
            next_amendment(revision, heads, error);
 }
 
@@ -65,7 +74,7 @@ static bool interleave(struct revision *revision, struct rebuild *rebuild,
                        struct store_error *error)
 {
     struct heads heads = {0};
-    const struct store_bytes *old = &heads.old.key, *amended = &heads.amendment.entry.key;
+    const struct store_bytes *old = &heads.old.name, *amended = &heads.amendment.entry.key;
     bool ok = next_old(revision, &heads, error) && next_amendment(revision, &heads, error);
     while (ok && (old->data || amended->data)) {
         if (old->data && (!amended->data || bytes_compare(*old, *amended) < 0))
@@ -75,6 +84,14 @@ static bool interleave(struct revision *revision, struct rebuild *rebuild,
             ok = amend(revision, &heads, rebuild, error);
     }
     return ok;
+}
+
+struct task revision_task(struct snapshot *old, const struct task *task)
+{
+    struct task roomy = *task;
+    uint64_t size = database_file_size(&old->database) + write_buffer_usage(&old->buffer).memory;
+    roomy.max_size = MAX(task->max_size, GROWTH_MAX * size + EMPTY_SIZE_MAX);
+    return roomy;
 }
 
 bool revision_write(struct revision *revision, const char *destination, struct store_error *error)

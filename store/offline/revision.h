@@ -19,6 +19,11 @@ struct revision {
     uint64_t superseded; /* amendments */
 };
 
+/* The task for a revision that adds nothing. max_db_size limits what is added, so data that is
+ * there already must fit whatever the setting is now: a daemon may have been given more while it
+ * ran. */
+struct task revision_task(struct snapshot *old, const struct task *task);
+
 /* The caller holds the lock on `destination`. Closes the old snapshot, even if it fails, because a
  * file cannot be replaced while it has a reader. */
 bool revision_write(struct revision *revision, const char *destination, struct store_error *error);

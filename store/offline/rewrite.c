@@ -1,7 +1,6 @@
 #include "store/offline/rewrite.h"
 
 #include <errno.h>
-#include <sys/param.h>
 #include <unistd.h>
 
 #include "store/offline/audit.h"
@@ -9,19 +8,7 @@
 
 enum {
     AMENDMENT_SORT_MEMORY = 16 << 20,
-    GROWTH_MAX = 8, /* of short records, when their ids and expiry entries are made afresh */
-    EMPTY_SIZE_MAX = 16 << 20,
 };
-
-/* max_db_size limits what is added. Data that is there already must fit, whatever the setting is
- * now: a daemon may have been given more while it ran. */
-static struct task with_room_for(struct snapshot *old, const struct task *task)
-{
-    struct task roomy = *task;
-    uint64_t size = database_file_size(&old->database) + write_buffer_usage(&old->buffer).memory;
-    roomy.max_size = MAX(task->max_size, GROWTH_MAX * size + EMPTY_SIZE_MAX);
-    return roomy;
-}
 
 static bool is_vacant(const char *destination, struct store_error *error)
 {
@@ -32,15 +19,15 @@ static bool is_vacant(const char *destination, struct store_error *error)
                       destination);
 }
 
-/* mdb_env_copy2() would copy damage unseen, and its fresh transaction number would make a stale
- * seal look current. */
+/* mdb_env_copy2() would copy damage unseen, and its fresh transaction number would hide a write
+ * by another program. */
 bool rewrite_backup(const struct task *task, const char *destination, struct rewrite_result *result,
                     struct store_error *error)
 {
     struct snapshot old;
     if (!is_vacant(destination, error) || !snapshot_open(&old, task, OPEN_READ, error))
         return false;
-    struct task roomy = with_room_for(&old, task);
+    struct task roomy = revision_task(&old, task);
     struct revision revision = {&roomy, &old, .kinship = REBUILD_FAITHFUL};
     int lock = directory_lock(destination, error);
     bool ok = lock >= 0 && is_vacant(destination, error); /* again, now that nobody can fill it */
@@ -77,7 +64,7 @@ static bool repair_locked(const struct task *task, bool drop_damaged, struct rew
     struct snapshot old;
     if (!snapshot_open(&old, task, drop_damaged ? OPEN_SALVAGE : OPEN_WRITE, error))
         return false;
-    struct task roomy = with_room_for(&old, task);
+    struct task roomy = revision_task(&old, task);
     struct revision revision = {&roomy, &old, .drop_damaged = drop_damaged,
                                 .kinship = REBUILD_REPAIRED};
     bool ok = find_amendments(&revision, error);

@@ -14,7 +14,7 @@ struct rewrite_result {
 bool rewrite_backup(const struct task *task, const char *destination, struct rewrite_result *result,
                     struct store_error *error);
 
-/* Rebuilds R, the expiry table, the seal and the collections' counts, and drops members that no
+/* Rebuilds R, the expiry table and the collections' counts, and drops members that no
  * collection has. Fails at a damaged record unless told to drop it. */
 bool rewrite_repair(const struct task *task, bool drop_damaged, struct rewrite_result *result,
                     struct store_error *error);

@@ -1,20 +1,42 @@
 #include "store/offline/snapshot.h"
 
+#include <ctype.h>
 #include <inttypes.h>
+#include <stdio.h>
+#include <sys/param.h>
 
 #include "store/journal/replay.h"
 
 #define BUFFER_SIZE (UINT64_C(64) << 20) /* it only sets the size of memtables: more are added */
 #define TRIES 100
+#define NAME_SHOWN_MAX 60
 
 bool snapshot_fail(const struct snapshot *snapshot, struct store_error *error)
 {
     return database_explain(&snapshot->database, snapshot->view.tables.result, error);
 }
 
+bool snapshot_cursor_open(struct snapshot_cursor *cursor, struct snapshot *snapshot,
+                          struct store_error *error)
+{
+    enum store_status status = view_cursor_open(&cursor->view, &snapshot->view, TABLE_D, false);
+    cursor->legacy = (struct legacy_cursor){0};
+    if (snapshot->database.format != DATABASE_FORMAT && !cursor->view.overlay.cleared) {
+        legacy_cursor_open(&cursor->legacy, &snapshot->view.tables);
+        merge_cursor_add(&cursor->view.levels.merge, &cursor->legacy.cursor);
+    }
+    return status == STORE_OK || store_fail(error, "%s", store_strerror(status));
+}
+
+void snapshot_cursor_close(struct snapshot_cursor *cursor)
+{
+    view_cursor_close(&cursor->view);
+    table_cursor_close(&cursor->legacy.entries);
+}
+
 static void let_go(struct snapshot *snapshot)
 {
-    view_cursor_close(&snapshot->cursor);
+    snapshot_cursor_close(&snapshot->cursor);
     tables_close(&snapshot->view.tables);
     write_buffer_let_go(&snapshot->buffer, &snapshot->view.memtables);
     write_buffer_destroy(&snapshot->buffer);
@@ -50,13 +72,12 @@ static bool take_in_journal(struct snapshot *snapshot, const struct task *task, 
 
 static void read_databases(struct snapshot *snapshot)
 {
-    struct view_cursor *cursor = &snapshot->cursor;
+    struct view_cursor *cursor = &snapshot->cursor.view;
     struct store_record record;
     view_cursor_seek(cursor, NAME_OF_DATABASE_TABLE);
-    if (view_cursor_next(cursor) && cursor->present &&
-        bytes_equal(cursor->key, NAME_OF_DATABASE_TABLE) &&
-        record_decode(cursor->key, cursor->value, RECORD_WHOLE, &record))
-        database_table_decode(record.value, &snapshot->databases);
+    while (view_cursor_next(cursor) && bytes_equal(cursor->key, NAME_OF_DATABASE_TABLE))
+        if (cursor->present && view_cursor_record(cursor, RECORD_WHOLE, &record))
+            database_table_decode(record.value, &snapshot->databases);
 }
 
 static bool take(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
@@ -67,14 +88,18 @@ static bool take(struct snapshot *snapshot, const struct task *task, enum open_m
     if (!open_check_run(&snapshot->opened, &snapshot->database, &snapshot->view.tables, mode,
                         error))
         return false;
+    if (mode == OPEN_READ)
+        readers_narrow_claim(snapshot->database.env, snapshot->view.tables.number);
+    if (snapshot->opened.lost_level)
+        task->problem(task->context, "a whole level of records is lost", NULL);
     snapshot->checkpoint = snapshot->opened.checkpoint;
     if (snapshot->checkpoint.needs_journal && !take_in_journal(snapshot, task, mode, error))
         return false;
-    enum store_status status = view_cursor_open(&snapshot->cursor, &snapshot->view, TABLE_D, false);
-    if (status == STORE_OK)
-        read_databases(snapshot);
+    if (!snapshot_cursor_open(&snapshot->cursor, snapshot, error))
+        return false;
+    read_databases(snapshot);
     snapshot_rewind(snapshot);
-    return status == STORE_OK || store_fail(error, "%s", store_strerror(status));
+    return true;
 }
 
 /* Since the file was opened, a daemon may have grown it past the map, or merged and then retired
@@ -130,58 +155,70 @@ void snapshot_close(struct snapshot *snapshot)
 
 void snapshot_rewind(struct snapshot *snapshot)
 {
-    snapshot->seen = snapshot->cursor.table_steps = 0;
-    snapshot->last_sound.size = 0;
-    view_cursor_seek(&snapshot->cursor, (struct store_bytes){0});
+    snapshot->seen = snapshot->last_sound.size = 0;
+    view_cursor_seek(&snapshot->cursor.view, (struct store_bytes){0});
 }
 
 /* A damaged page can list one sound record in place of another, which leaves the count right. */
 static bool keep_order(struct snapshot *snapshot, struct store_error *error)
 {
-    if (snapshot->last_sound.size > 0 && bytes_compare(snapshot->last_sound, snapshot->name) >= 0)
+    if (bytes_compare(name_bytes(&snapshot->last_sound), snapshot->cell.name) >= 0)
         return store_fail(error,
                           "%s has damaged pages: its records are out of order; restore it from a "
                           "backup",
                           snapshot->database.path);
-    snapshot->last_sound = snapshot->name;
+    name_set(&snapshot->last_sound, snapshot->cell.name);
     return true;
-}
-
-static bool keep_count(const struct snapshot *snapshot, bool more, struct store_error *error)
-{
-    uint64_t steps = snapshot->cursor.table_steps;
-    uint64_t expected =
-        snapshot->cursor.overlay.cleared ? 0 : snapshot->opened.stats.entries[TABLE_D];
-    if (snapshot->view.tables.result != 0)
-        return snapshot_fail(snapshot, error);
-    return (more ? steps <= expected : steps == expected) ||
-           store_fail(error,
-                      "%s has damaged pages: it should hold %" PRIu64
-                      " records, but holds %s%" PRIu64 "; restore it from a backup",
-                      snapshot->database.path, expected, more ? "over " : "",
-                      more ? expected : steps);
 }
 
 enum snapshot_step snapshot_next(struct snapshot *snapshot, struct store_error *error)
 {
-    struct view_cursor *cursor = &snapshot->cursor;
+    struct view_cursor *cursor = &snapshot->cursor.view;
     bool more;
     do {
         more = view_cursor_next(cursor);
-        if (!keep_count(snapshot, more, error))
+        if (more)
+            snapshot->cell = view_cursor_cell(cursor);
+        if (snapshot->view.tables.result != 0) {
+            snapshot_fail(snapshot, error);
             return SNAPSHOT_FAILED;
-    } while (more && !cursor->present);
+        }
+        if (!legacy_cursor_check_count(&snapshot->cursor.legacy, !more, error))
+            return SNAPSHOT_FAILED;
+    } while (more && !cursor->present && !cursor->damaged);
     if (!more)
         return SNAPSHOT_END;
     snapshot->seen++;
-    snapshot->name = cursor->key;
-    snapshot->stored = cursor->value;
-    if (!record_decode(snapshot->name, snapshot->stored, RECORD_WHOLE, &snapshot->record))
+    if (!view_decode(&snapshot->cell, RECORD_WHOLE, &snapshot->record))
         return SNAPSHOT_DAMAGED;
     return keep_order(snapshot, error) ? SNAPSHOT_RECORD : SNAPSHOT_FAILED;
 }
 
+static char *quote(char *out, struct store_bytes name)
+{
+    *out++ = '"';
+    for (size_t i = 0; i < MIN(name.size, (size_t)NAME_SHOWN_MAX); i++) {
+        unsigned char byte = (unsigned char)name.data[i];
+        bool plain = isascii(byte) && isprint(byte) && byte != '"' && byte != '\\';
+        out += snprintf(out, sizeof "\\xff", plain ? "%c" : "\\x%02x", byte);
+    }
+    return stpcpy(out, name.size > NAME_SHOWN_MAX ? "\"..." : "\"");
+}
+
 void snapshot_report_damage(const struct snapshot *snapshot, const struct task *task)
 {
-    task->problem(task->context, "damaged record (bad checksum)", &snapshot->name);
+    const struct cell *cell = &snapshot->cell;
+    if (cell->kind != CELL_DAMAGED) {
+        task->problem(task->context, "damaged record (bad checksum)", &cell->name);
+        return;
+    }
+    char text[100 + 2 * 4 * NAME_SHOWN_MAX];
+    struct store_bytes low = {cell->name.data, cell->name.size - 1}; /* it is the name after that */
+    char *at = stpcpy(text, "damaged block: the names ");
+    at = low.size > 0 ? quote(stpcpy(at, "after "), low) : stpcpy(at, "from the first");
+    if (bytes_equal(cell->value, name_greatest()))
+        stpcpy(at, " up to the last");
+    else
+        quote(stpcpy(at, " up to "), cell->value);
+    task->problem(task->context, text, NULL);
 }

@@ -7,7 +7,14 @@
 #include "store/levels/open_check.h"
 #include "store/memtable/view.h"
 #include "store/memtable/write_buffer.h"
+#include "store/offline/legacy/cursor.h"
 #include "store/offline/task.h"
+
+/* Goes through D in any format. All zeros may be closed. */
+struct snapshot_cursor {
+    struct view_cursor view;
+    struct legacy_cursor legacy;
+};
 
 /* It must not be moved. More cursors may be opened on its view. */
 struct snapshot {
@@ -18,18 +25,18 @@ struct snapshot {
     struct checkpoint checkpoint;    /* as it would be if the journal were merged */
     struct database_table databases; /* empty if it is damaged, which a walk then meets */
 
-    struct view_cursor cursor;
+    struct snapshot_cursor cursor;
     uint64_t seen;
-    struct store_bytes last_sound; /* the name of the last record that was not damaged */
+    struct name last_sound; /* the name of the last record that was not damaged */
 
-    /* After a step. They last until the snapshot is closed. */
-    struct store_bytes name, stored;
+    /* After a step. Names and keys last until the next, and values until the snapshot is closed. */
+    struct cell cell;
     struct store_record record; /* unless it is damaged */
 };
 
 enum snapshot_step {
-    SNAPSHOT_RECORD, /* of any type */
-    SNAPSHOT_DAMAGED,
+    SNAPSHOT_RECORD,  /* of any type */
+    SNAPSHOT_DAMAGED, /* a record or a block */
     SNAPSHOT_END,
     SNAPSHOT_FAILED,
 };
@@ -39,6 +46,11 @@ enum snapshot_step {
 bool snapshot_open(struct snapshot *snapshot, const struct task *task, enum open_mode mode,
                    struct store_error *error);
 void snapshot_close(struct snapshot *snapshot);
+
+/* Close it before the snapshot, even if this fails. */
+bool snapshot_cursor_open(struct snapshot_cursor *cursor, struct snapshot *snapshot,
+                          struct store_error *error);
+void snapshot_cursor_close(struct snapshot_cursor *cursor);
 
 /* Goes through D in its order. Fails, rather than ends, if damaged pages have hidden some records.
  */
@@ -53,7 +65,7 @@ static inline bool snapshot_is_live(const struct snapshot *snapshot,
 
 void snapshot_rewind(struct snapshot *snapshot);
 
-/* Tells the task about the damaged record that the last step met. */
+/* Tells the task about the damage that the last step met. */
 void snapshot_report_damage(const struct snapshot *snapshot, const struct task *task);
 
 /* Explains the error in the view's tables, and returns false. */

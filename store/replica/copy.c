@@ -74,7 +74,7 @@ static bool reserve(struct store_copy *copy, size_t size, struct store_error *er
 static bool stand_on_record(struct store_copy *copy)
 {
     while (!copy->pending && view_cursor_next(&copy->cursor))
-        copy->pending = copy->cursor.present;
+        copy->pending = copy->cursor.present || copy->cursor.damaged;
     return copy->pending;
 }
 
@@ -82,22 +82,19 @@ static bool add_records(struct store_copy *copy, struct frame *frame, struct sto
 {
     const struct view_cursor *cursor = &copy->cursor;
     for (; stand_on_record(copy); copy->pending = false) {
-        struct effect effect = {.kind = EFFECT_PUT, .name = cursor->key, .stored = cursor->value};
+        struct cell cell = view_cursor_cell(cursor);
+        struct effect effect = {
+            .kind = EFFECT_PUT, .name = cell.name, .stored.size = record_cell_size(&cell)};
         struct store_record record;
         size_t size = effect_size(&effect);
         if (frame->size > FRAME_OVERHEAD && frame->size + size > STORE_RUN_SIZE)
             return true;
-        bool sound = record_decode(effect.name, effect.stored, RECORD_HEAD, &record);
-        if (sound && !record.value.data && !cursor->entry) {
-            database_read_ahead(effect.stored);
-            sound = record_decode(effect.name, effect.stored, RECORD_WHOLE, &record);
-        }
-        if (!sound)
+        if (!view_decode(&cell, cursor->entry ? RECORD_TRUSTED : RECORD_WHOLE, &record))
             return store_fail(error, "cannot copy the data: %s", store_strerror(STORE_ECORRUPT));
         if (frame->size == FRAME_OVERHEAD && !reserve(copy, FRAME_OVERHEAD + size, error))
             return false;
-        bytes_copy(effect_write(copy->run + frame->size - FRAME_TRAILER_SIZE, &effect),
-                   effect.stored);
+        record_from_cell(&cell,
+                         effect_write(copy->run + frame->size - FRAME_TRAILER_SIZE, &effect));
         frame->size += size;
         counts_add(&frame->commit.counts, &record);
     }

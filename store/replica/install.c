@@ -13,6 +13,7 @@
 
 #define PROCEED_INTERVAL (100 * MILLISECOND)
 #define ENTRIES_A_PROCEED 4096
+#define BLOCKS_CLEARED_A_STEP 16384
 
 struct store_installation {
     struct store *store;
@@ -32,13 +33,17 @@ struct store_installation {
 static bool empty_unused_set(struct store_installation *installation, struct store_error *error)
 {
     struct store *store = installation->store;
-    struct update update;
-    store_update_begin(store, &update, NULL);
-    update.tables.set = installation->unused_set = !update.checkpoint.set;
-    if (tables_attach(&update.tables, &store->database, true))
-        tables_clear(&update.tables);
-    update.tables.set = update.checkpoint.set;
-    return store_update_commit(store, &update, error) == STORE_OK;
+    for (bool empty = false; !empty;) {
+        struct update update;
+        store_update_begin(store, &update);
+        update.tables.set = installation->unused_set = !update.checkpoint.set;
+        empty = tables_attach(&update.tables, &store->database, true) &&
+                tables_clear_some(&update.tables, BLOCKS_CLEARED_A_STEP);
+        update.tables.set = update.checkpoint.set;
+        if (store_update_commit(store, &update, error) != STORE_OK)
+            return false;
+    }
+    return true;
 }
 
 struct store_installation *store_install_open(struct store *store, struct store_error *error)
@@ -77,8 +82,8 @@ static bool add_records(struct store_installation *installation, struct store_by
         if (!effect_take(&effects, &effect, &record) || effect.kind != EFFECT_PUT ||
             bytes_compare(last, effect.name) >= 0)
             return fail_damaged(error);
-        if (!builder_add(&installation->builder, (struct sorter_entry){effect.name, effect.stored},
-                         &record, error))
+        if (!builder_add(&installation->builder,
+                         (struct cell){effect.name, effect.stored, CELL_RECORD, 0}, &record, error))
             return false;
         if (record.type == STORE_DATABASE_TABLE) {
             if (record.value.size > sizeof installation->databases)
@@ -158,10 +163,10 @@ static bool turn_to_copy(struct store_installation *installation, struct store_e
     checkpoint->needs_journal = checkpoint->doubted = false;
 
     struct update update;
-    store_update_begin(store, &update, NULL);
+    store_update_begin(store, &update);
     update.tables.set = checkpoint->set = installation->unused_set;
     update.checkpoint = *checkpoint;
-    update.seal = installation->builder.seal;
+    update.stats = installation->builder.stats;
     uint64_t transaction = update.tables.number, version = timeline_committed(&store->timeline) + 1;
     enum store_status status = store_update_commit(store, &update, error);
     if (status != STORE_OK) {

@@ -5,6 +5,7 @@
 
 #include "store/base/clock.h"
 #include "store/engine/background/flush.h"
+#include "store/engine/background/reclaim.h"
 #include "store/engine/write/space.h"
 
 #define IDLE_INTERVAL (100 * MILLISECOND)
@@ -12,29 +13,33 @@
 #define RETRY_INTERVAL (200 * MILLISECOND)
 #define QUIET_TIME SECOND
 #define HURRY_TIME SECOND
-#define FILE_READ_PAUSE 4 /* times as long as the last took */
 #define AGE_MAX (60 * SECOND)
 
-/* A slice's sync holds up the journal's, so slices are small unless somebody waits for them. LMDB
+/* A step's sync holds up the journal's, so steps are small unless somebody waits for them. LMDB
  * keeps the RAM of the largest. */
-#define SLICE_BYTES ((size_t)1 << 20)
-#define HURRIED_SLICE_BYTES ((size_t)8 << 20)
+#define STEP_BYTES ((size_t)1 << 20)
+#define HURRIED_STEP_BYTES ((size_t)8 << 20)
+
+/* Compaction goes first, so that writers slow down before the levels overflow; but not for ever. */
+#define COMPACTIONS_IN_A_ROW_MAX 16
 
 struct compactor {
     struct store *store;
     struct memtables memtables;
-    struct merge merge;
-    uint64_t horizon;   /* a sequence number that covers every memtable that has joined */
-    unsigned shrinkage; /* slices are halved this often, after failures */
+    struct flush flush;
+    uint64_t horizon;     /* a sequence number that covers every memtable that has joined */
+    unsigned shrinkage;   /* steps are halved this often, after failures */
+    unsigned compactions; /* since the last flush */
     bool doubt_recorded;
     uint64_t last_version; /* that it has seen, and since when */
     int64_t quiet_since;
-    int64_t read_file_at; /* at the earliest */
-    struct merge_space space;
+    struct update peek;
+    struct reclaim reclaim;
+    struct flush_workspace space;
 };
 
-/* Whether to work now. Waiting gathers more writes for each page, so it waits for a reason. */
-static bool is_wanted(struct compactor *compactor)
+/* Whether to flush now. Waiting gathers more writes for each page, so it waits for a reason. */
+static bool is_flush_due(struct compactor *compactor)
 {
     struct store *store = compactor->store;
     struct write_buffer_usage usage = write_buffer_usage(&store->buffer);
@@ -61,10 +66,10 @@ static bool is_wanted(struct compactor *compactor)
 static enum store_status join(struct compactor *compactor, struct store_error *error)
 {
     struct store *store = compactor->store;
-    struct merge *merge = &compactor->merge;
+    struct flush *flush = &compactor->flush;
     struct commit commit;
-    while (merge->joined < compactor->memtables.count) {
-        struct memtable *memtable = compactor->memtables.items[merge->joined];
+    while (flush->joined < compactor->memtables.count) {
+        struct memtable *memtable = compactor->memtables.items[flush->joined];
         if (!write_buffer_is_sealed(&store->buffer, memtable, &commit) ||
             memtable_last_version(memtable) > atomic_load(&store->filter_done))
             break;
@@ -74,7 +79,7 @@ static enum store_status join(struct compactor *compactor, struct store_error *e
         enum store_status status = journal_locate(store->journal, 0, 0).synced < last.sequence
                                        ? journal_sync(store->journal, error)
                                        : STORE_OK;
-        if (status == STORE_OK && (status = merge_join(merge, memtable, &commit)) != STORE_OK)
+        if (status == STORE_OK && (status = flush_join(flush, memtable, &commit)) != STORE_OK)
             store_fail(error, "cannot sort the write buffer");
         if (status != STORE_OK)
             return status;
@@ -84,100 +89,160 @@ static enum store_status join(struct compactor *compactor, struct store_error *e
     return STORE_OK;
 }
 
-static bool is_hurried(const struct compactor *compactor)
+static bool is_idle(const struct compactor *compactor)
 {
-    int64_t now = clock_monotonic();
-    return now - compactor->quiet_since > QUIET_TIME ||
-           now < atomic_load(&compactor->store->stall.waited_at) + HURRY_TIME;
-}
-
-/* A merge that will need most pages gets them ten times as cheaply by reading the file from end to
- * end. That takes all of the disk, so it is only for when somebody is waiting. */
-static void read_file_if_worthwhile(struct compactor *compactor)
-{
-    const struct database *database = &compactor->store->database;
-    if (!compactor->space.ahead.cold || clock_monotonic() < compactor->read_file_at ||
-        !is_hurried(compactor))
-        return;
-    int64_t started = clock_monotonic();
-    if (merge_size(&compactor->merge) >= database_file_size(database) / database->page_size)
-        read_ahead_file(&compactor->space.ahead);
-    compactor->read_file_at =
-        clock_monotonic() + MAX(FILE_READ_PAUSE * (clock_monotonic() - started), HURRY_TIME / 4);
+    return clock_monotonic() - compactor->quiet_since > QUIET_TIME;
 }
 
 static size_t choose_pages(const struct compactor *compactor)
 {
     const struct store *store = compactor->store;
-    size_t bytes = is_hurried(compactor) ? HURRIED_SLICE_BYTES : SLICE_BYTES;
-    bytes = MIN(bytes, atomic_load(&store->max_size) / 64); /* its copies must fit under that too */
+    bool hurried =
+        is_idle(compactor) || clock_monotonic() < atomic_load(&store->stall.waited_at) + HURRY_TIME;
+    size_t bytes = MIN(hurried ? HURRIED_STEP_BYTES : STEP_BYTES, space_for_step(store));
     return 1 + (bytes / store->database.page_size >> compactor->shrinkage);
 }
 
-static void complete_checkpoint(const struct compactor *compactor, const struct merge *merge,
+static bool is_compaction_due(struct compactor *compactor)
+{
+    struct store *store = compactor->store;
+    struct compaction *compaction = &compactor->space.compaction;
+    unsigned set = compactor->peek.tables.set;
+    bool sound = update_peek(&compactor->peek);
+    if (compactor->peek.tables.set != set)
+        compaction_reset(compaction);
+
+    struct dead_range dead;
+    for (enum table table = 0; table < TABLE_COUNT; table++)
+        if (space_take_dead_range(store, table, &dead))
+            compaction_push(compaction, table, name_bytes(&dead.first), name_bytes(&dead.last));
+    compaction->small_size = atomic_load(&store->buffer.size);
+    bool is_short = space_is_short(store);
+    compaction->tombstones = is_short             ? TOMBSTONES_ALL
+                             : is_idle(compactor) ? TOMBSTONES_MANY
+                                                  : TOMBSTONES_IN_TURN;
+    compaction->spares_bottom = compactor->reclaim.long_reader;
+    uint64_t backlog = sound ? compaction_backlog(compaction, &compactor->peek) : 0;
+    tables_end_read(&compactor->peek.tables);
+    space_note_backlog(store, backlog, sound ? compaction_tombstones(&compactor->peek) : 0);
+    return backlog > 0 && !compactor->peek.stats.clearing && !atomic_load(&store->closing) &&
+           atomic_load(&store->halted) == STORE_OK;
+}
+
+static void begin_step(struct compactor *compactor, struct update *update)
+{
+    compactor->space.compaction.found_damage = false;
+    compactor->space.compaction.failed_table = TABLE_COUNT;
+    store_update_begin(compactor->store, update);
+    update->checkpoint.doubted |= store_in_doubt(compactor->store);
+}
+
+/* Returns STORE_RESTART if it has met damage that the next try will avoid. */
+static enum store_status commit_step(struct compactor *compactor, struct update *update,
+                                     struct store_error *error)
+{
+    struct store *store = compactor->store;
+    const struct compaction *compaction = &compactor->space.compaction;
+    bool damaged = tables_status(&update->tables) == STORE_ECORRUPT;
+    enum store_status status = store_update_commit(store, update, error);
+    if (status == STORE_OK)
+        compactor->doubt_recorded = update->checkpoint.doubted;
+    if (status == STORE_OK) /* so that nobody sees the buffer empty, and this not yet raised */
+        space_note_backlog(store, MAX(atomic_load(&store->stall.backlog), UINT64_C(1)),
+                           compaction_tombstones(update));
+    if (damaged && compaction->failed_table == TABLE_R) {
+        store_doubt(store, "its table of ids is damaged");
+        return STORE_RESTART;
+    }
+    if (damaged && compaction->found_damage) {
+        store_report(store, STORE_EVENT_ERROR,
+                     "%s has a damaged block, and writes will go around it: run 'broomd check'",
+                     store->database.path);
+        return STORE_RESTART;
+    }
+    return status;
+}
+
+static enum store_status compact(struct compactor *compactor, struct store_error *error)
+{
+    struct update update;
+    begin_step(compactor, &update);
+    compaction_step(&compactor->space.compaction, &update, choose_pages(compactor));
+    return commit_step(compactor, &update, error);
+}
+
+static void complete_checkpoint(const struct compactor *compactor, const struct flush *flush,
                                 struct checkpoint *checkpoint)
 {
     struct journal_state journal;
     journal_state(compactor->store->journal, &journal);
-    if (merge->finished > 0) {
+    if (flush->finished > 0) {
         checkpoint->lineage = journal.lineage;
         lineage_cut(&checkpoint->lineage, checkpoint->commit.sequence);
     }
-    if (merge->joined > 0)
+    if (flush->joined > 0)
         checkpoint->horizon = MAX(checkpoint->horizon, compactor->horizon);
 }
 
-static enum store_status commit_slice(struct compactor *compactor, struct store_error *error)
+static enum store_status commit_flush(struct compactor *compactor, struct store_error *error)
 {
     struct store *store = compactor->store;
-    struct merge merge = compactor->merge;
+    struct flush flush = compactor->flush;
     struct update update;
-    enum table failed_table;
-    read_file_if_worthwhile(compactor);
-    store_update_begin(store, &update, NULL);
-    update.checkpoint.doubted |= store_in_doubt(store);
-    merge_slice(&merge, &compactor->memtables, &update, choose_pages(compactor), &compactor->space,
-                &failed_table);
-    complete_checkpoint(compactor, &merge, &update.checkpoint);
+    begin_step(compactor, &update);
+    flush_step(&flush, &compactor->memtables, &update, choose_pages(compactor), &compactor->space);
+    complete_checkpoint(compactor, &flush, &update.checkpoint);
     uint64_t transaction = update.tables.number;
-    enum store_status status = store_update_commit(store, &update, error);
-    if (status == STORE_ECORRUPT && failed_table == TABLE_R)
-        store_doubt(store, "its table of ids is damaged");
+    enum store_status status = commit_step(compactor, &update, error);
     if (status != STORE_OK)
         return status;
 
-    compactor->doubt_recorded = update.checkpoint.doubted;
-    if (merge.finished > 0) {
+    if (flush.finished > 0) {
         journal_note_checkpoint(store->journal, update.checkpoint.commit.sequence);
-        write_buffer_retire(&store->buffer, merge.finished, transaction);
-        merge_retire(&merge);
+        write_buffer_retire(&store->buffer, flush.finished, transaction);
+        flush_retire(&flush);
     }
-    compactor->merge = merge;
+    compactor->flush = flush;
     return STORE_OK;
 }
 
-/* Returns how long to sleep. */
-static int64_t work(struct compactor *compactor)
+/* Returns STORE_WOULD_BLOCK if no memtable is ready yet. */
+static enum store_status flush(struct compactor *compactor, bool even_nothing,
+                               struct store_error *error)
 {
     struct store *store = compactor->store;
-    struct store_error error;
-    bool wanted = is_wanted(compactor),
-         doubt_is_news = store_in_doubt(store) && !compactor->doubt_recorded;
-    if (!wanted && !doubt_is_news)
-        return IDLE_INTERVAL;
-
     write_buffer_hold(&store->buffer, &compactor->memtables);
+    enum store_status status = join(compactor, error);
+    if (status == STORE_OK)
+        status = compactor->flush.joined > 0 || even_nothing ? commit_flush(compactor, error)
+                                                             : STORE_WOULD_BLOCK;
+    write_buffer_let_go(&store->buffer, &compactor->memtables);
+    return status;
+}
+
+int64_t compactor_step(struct compactor *compactor)
+{
+    struct store *store = compactor->store;
+    bool doubt_is_news = store_in_doubt(store) && !compactor->doubt_recorded;
+    bool flush_due = is_flush_due(compactor), compaction_due = is_compaction_due(compactor);
+    bool idle = !flush_due && !compaction_due && (is_idle(compactor) || space_is_short(store));
+    bool reclaimed =
+        !atomic_load(&store->closing) && reclaim_step(&compactor->reclaim, store, idle);
+    if (!flush_due && !compaction_due && !doubt_is_news)
+        return reclaimed ? 0 : IDLE_INTERVAL;
+
+    bool compacts =
+        compaction_due && (!flush_due || compactor->compactions < COMPACTIONS_IN_A_ROW_MAX);
+    struct store_error error;
     enum store_status status = store_check_file(store, &error);
     if (status == STORE_OK)
-        status = join(compactor, &error);
-    bool ready = compactor->merge.joined > 0 || doubt_is_news;
-    if (status == STORE_OK && ready)
-        status = commit_slice(compactor, &error);
-    write_buffer_let_go(&store->buffer, &compactor->memtables);
-    if (status == STORE_OK && !ready)
-        return SETTLE_INTERVAL;
+        status = compacts ? compact(compactor, &error) : flush(compactor, doubt_is_news, &error);
+    compactor->compactions = compacts ? compactor->compactions + 1 : 0;
+    if (status == STORE_WOULD_BLOCK || status == STORE_RESTART)
+        return status == STORE_RESTART ? 0 : SETTLE_INTERVAL;
 
-    space_note_step(store, wanted ? status : STORE_OK, merge_unmerged(&compactor->merge));
+    if (!compacts)
+        space_note_step(store, flush_due ? status : STORE_OK, flush_share_left(&compactor->flush));
     atomic_fetch_add(
         status == STORE_OK ? &store->totals.merge_slices : &store->totals.failed_merges, 1);
     if (status == STORE_OK) {
@@ -186,38 +251,41 @@ static int64_t work(struct compactor *compactor)
     }
     store_complain(store, status, &error);
     compactor->shrinkage = MIN(compactor->shrinkage + 2, 12U);
+    if (compacts)
+        compactor->compactions = COMPACTIONS_IN_A_ROW_MAX;
     return RETRY_INTERVAL;
+}
+
+struct compactor *compactor_create(struct store *store)
+{
+    struct compactor *compactor = calloc(1, sizeof *compactor);
+    if (compactor) {
+        compactor->store = store;
+        compactor->peek.tables.database = &store->database;
+        compactor->doubt_recorded = store_in_doubt(store); /* by opening the journal */
+    }
+    return compactor;
+}
+
+void compactor_destroy(struct compactor *compactor)
+{
+    if (compactor)
+        tables_close(&compactor->peek.tables);
+    free(compactor);
 }
 
 static void *run(void *argument)
 {
-    struct compactor *compactor = argument;
-    struct background *self = &compactor->store->compaction_thread;
-    for (int64_t pause = 0; background_sleep(self, pause);) {
-        pause = work(compactor);
-        if (clock_monotonic() - compactor->quiet_since > QUIET_TIME && pause == IDLE_INTERVAL)
-            read_ahead_rest(&compactor->space.ahead);
+    struct store *store = argument;
+    for (int64_t pause = 0; background_sleep(&store->compaction_thread, pause);) {
+        pause = compactor_step(store->compactor);
         if (pause == RETRY_INTERVAL) /* each group wakes it, and a failing disk needs a rest */
             nanosleep(&(struct timespec){.tv_nsec = RETRY_INTERVAL / 10}, NULL);
     }
-    read_ahead_rest(&compactor->space.ahead);
     return NULL;
 }
 
 bool compactor_start(struct store *store)
 {
-    struct compactor *compactor = store->compactor = calloc(1, sizeof *compactor);
-    if (!compactor)
-        return false;
-    compactor->store = store;
-    compactor->doubt_recorded =
-        store_in_doubt(store); /* by opening the journal, or its next slice */
-    compactor->space.ahead.database = &store->database;
-    return background_start(&store->compaction_thread, "compactor", run, compactor);
-}
-
-void compactor_stop(struct store *store)
-{
-    background_stop(&store->compaction_thread);
-    free(store->compactor);
+    return background_start(&store->compaction_thread, "compactor", run, store);
 }

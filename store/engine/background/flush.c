@@ -5,10 +5,17 @@
 
 #define ANY_VERSION (VERSION_ROLLED_BACK - 1)
 
-enum store_status merge_join(struct merge *merge, struct memtable *memtable,
+enum {
+    BATCH_MIN = 16,
+    CELLS_A_PAGE_MAX =
+        64, /* that a batch counts on, as the next may be far sparser than the last */
+    BLOCKS_CLEARED_A_PAGE = 8, /* freeing one costs much less than writing one */
+};
+
+enum store_status flush_join(struct flush *flush, struct memtable *memtable,
                              const struct commit *commit)
 {
-    struct merge_progress progress = {.commit = *commit};
+    struct flush_progress progress = {.commit = *commit};
     for (enum table table = 0; table < TABLE_COUNT; table++) {
         struct ordering *orderings[2];
         enum store_status status = index_hold(memtable, table, false, orderings);
@@ -21,16 +28,16 @@ enum store_status merge_join(struct merge *merge, struct memtable *memtable,
         progress.left[table] = progress.items[table];
     }
     if (memtable_find_clear(memtable, ANY_VERSION)) {
-        merge->clear_first = true;
-        merge->finished = merge->joined;
+        flush->clear_first = true;
+        flush->finished = flush->joined;
     }
-    merge->progress[merge->joined++] = progress;
+    flush->progress[flush->joined++] = progress;
     return STORE_OK;
 }
 
 /* The table that is furthest behind for this memtable, so that all three finish it together; or
  * TABLE_COUNT if they have. */
-static enum table choose_table(const struct merge_progress *progress, bool doubted)
+static enum table choose_table(const struct flush_progress *progress, bool doubted)
 {
     enum table chosen = TABLE_COUNT;
     double most = 0;
@@ -44,135 +51,101 @@ static enum table choose_table(const struct merge_progress *progress, bool doubt
     return chosen;
 }
 
-/* Takes the next changes, enough for about `pages` pages, and moves the cursor on.
- */
-static size_t gather(struct merge *merge, struct merge_space *space, size_t pages, size_t page_size)
+/* Takes the next cells, enough for about `pages` pages, and moves the cursor on. */
+static size_t gather(struct flush *flush, struct flush_workspace *space, size_t pages,
+                     size_t page_size)
 {
-    struct merge_cursor *cursor = &merge->cursors[space->overlay.table];
-    size_t count = 0;
-    size_t most = MIN(pages * (1 + space->density[space->overlay.table]), (size_t)MERGE_BATCH);
-    overlay_seek(&space->overlay, (struct store_bytes){cursor->key, cursor->size});
-    for (size_t bytes = 0; count < most && bytes < pages * page_size;) {
-        struct change *change = &space->changes[count];
-        if (!overlay_next(&space->overlay, change)) {
-            cursor->size = 0;
+    enum table table = space->overlay.table;
+    struct cursor *cursor = &space->overlay.cursor;
+    struct name *next = &flush->cursors[table];
+    size_t count = 0, bytes = 0;
+    size_t most =
+        MIN(MAX(pages * flush->cells_a_page[table], (size_t)BATCH_MIN), (size_t)FLUSH_BATCH_MAX);
+    for (bool more = cursor_seek(cursor, name_bytes(next)); more; more = cursor_next(cursor)) {
+        if (cursor->cell.kind == CELL_NONE)
+            continue;
+        struct cell *cell = &space->cells[count];
+        *cell = cursor->cell;
+        if (table != TABLE_D)
+            cell->name.data = memcpy(space->names[count], cell->name.data, cell->name.size);
+        bytes += cell->value.size;
+        if (++count == most || bytes >= pages * page_size) {
+            name_set_after(next, cell->name);
             return count;
         }
-        bytes += change->entry ? change->value.size : 0;
-        count += change->entry != NULL;
     }
-    struct store_bytes last = space->changes[count - 1].key;
-    *bytes_copy(cursor->key, last) = '\0'; /* the least key after it */
-    cursor->size = last.size + 1;
+    next->size = 0;
     return count;
 }
 
-static void touch(void *context, struct tables *tables, size_t index)
-{
-    const struct merge_space *space = context;
-    struct store_bytes value;
-    if (tables_get(tables, space->overlay.table, space->changes[index * space->stride].key,
-                   &value) &&
-        value.size > 0)
-        (void)*(
-            const volatile char *)value.data; /* LMDB reads a long value's first page to free it */
-}
-
-static size_t apply(struct update *update, enum table table, const struct change *changes,
-                    size_t count)
-{
-    struct table_cursor cursor;
-    table_cursor_open(&cursor, &update->tables, table);
-    for (const struct change *change = changes; change < changes + count; change++) {
-        bool changed = change->present
-                           ? table_cursor_put(&cursor, change->key, change->value,
-                                              table == TABLE_R ? TABLE_ADD : TABLE_REPLACE)
-                           : table_cursor_delete(&cursor, change->key);
-        if (changed && table == TABLE_R)
-            seal_toggle(&update->seal, change->entry->id);
-    }
-    table_cursor_close(&cursor);
-    return cursor.pages_changed;
-}
-
-/* Returns how many pages it changed. */
-static size_t merge_batch(struct merge *merge, const struct memtables *memtables,
+/* Returns how many pages it wrote. */
+static size_t flush_batch(struct flush *flush, const struct memtables *memtables,
                           struct update *update, enum table table, size_t pages,
-                          struct merge_space *space)
+                          struct flush_workspace *space)
 {
     struct overlay *overlay = &space->overlay;
-    size_t first = merge->finished;
-    if (overlay_open(overlay, memtables->items + first, merge->joined - first, table, ANY_VERSION,
+    size_t first = flush->finished;
+    if (overlay_open(overlay, memtables->items + first, flush->joined - first, table, ANY_VERSION,
                      false) != STORE_OK) {
         update->tables.result = ENOMEM;
         overlay_close(overlay);
         return 0;
     }
-    size_t count = gather(merge, space, pages, update->tables.database->page_size);
-    for (size_t i = first; i < merge->joined; i++) {
-        uint32_t *left = &merge->progress[i].left[table];
+    size_t count = gather(flush, space, pages, update->tables.database->page_size);
+    for (size_t i = first; i < flush->joined; i++) {
+        uint32_t *left = &flush->progress[i].left[table];
         *left -= MIN(*left, overlay_passed(overlay, memtables->items[i]));
     }
     overlay_close(overlay);
 
-    space->stride = 1 + space->density[table] / 3;
-    read_ahead_run(&space->ahead, update->tables.set, count / space->stride, touch, space);
-    size_t changed = apply(update, table, space->changes, count);
-    if (changed > 0)
-        space->density[table] = (count - 1) / changed;
-    return changed;
+    size_t written = compaction_flush(&space->compaction, update, table, space->cells, count);
+    if (written > 0)
+        flush->cells_a_page[table] = MIN(count / written, (size_t)CELLS_A_PAGE_MAX);
+    return written;
 }
 
-void merge_slice(struct merge *merge, const struct memtables *memtables, struct update *update,
-                 size_t pages, struct merge_space *space, enum table *failed_table)
+void flush_step(struct flush *flush, const struct memtables *memtables, struct update *update,
+                size_t pages, struct flush_workspace *space)
 {
-    *failed_table = TABLE_COUNT;
-    if (merge->clear_first) {
-        tables_clear(&update->tables);
-        update->seal = (struct seal){{0}};
-        merge->clear_first = false;
+    if (flush->clear_first)
+        update->stats = (struct level_stats){.clearing = true};
+    flush->clear_first = false;
+    if (update->stats.clearing) {
+        compaction_reset(&space->compaction);
+        if (!tables_clear_some(&update->tables, BLOCKS_CLEARED_A_PAGE * pages))
+            return;
+        update->stats.clearing = false;
     }
-    for (size_t changed = 0; merge->finished < merge->joined && update->tables.result == 0;) {
+    for (size_t written = 0; flush->finished < flush->joined && update->tables.result == 0;) {
         enum table table =
-            choose_table(&merge->progress[merge->finished], update->checkpoint.doubted);
-        if (table == TABLE_COUNT) {
-            merge->finished++;
-        } else if (changed < pages) {
-            changed += 1 + merge_batch(merge, memtables, update, table, pages - changed, space);
-            *failed_table = update->tables.result != 0 ? table : TABLE_COUNT;
-        } else {
+            choose_table(&flush->progress[flush->finished], update->checkpoint.doubted);
+        if (table == TABLE_COUNT)
+            flush->finished++;
+        else if (written < pages)
+            written += 1 + flush_batch(flush, memtables, update, table, pages - written, space);
+        else
             break;
-        }
     }
-    if (merge->finished > 0)
-        update->checkpoint.commit = merge->progress[merge->finished - 1].commit;
+    if (flush->finished > 0)
+        update->checkpoint.commit = flush->progress[flush->finished - 1].commit;
 }
 
-void merge_retire(struct merge *merge)
+void flush_retire(struct flush *flush)
 {
-    merge->joined -= merge->finished;
-    memmove(merge->progress, merge->progress + merge->finished,
-            merge->joined * sizeof *merge->progress);
-    merge->finished = 0;
-    if (merge->joined == 0)
-        memset(merge->cursors, 0, sizeof merge->cursors);
+    flush->joined -= flush->finished;
+    memmove(flush->progress, flush->progress + flush->finished,
+            flush->joined * sizeof *flush->progress);
+    flush->finished = 0;
+    if (flush->joined == 0)
+        memset(flush->cursors, 0, sizeof flush->cursors);
 }
 
-uint64_t merge_size(const struct merge *merge)
-{
-    uint64_t items = 0;
-    for (size_t i = 0; i < merge->joined; i++)
-        for (enum table table = 0; table < TABLE_COUNT; table++)
-            items += merge->progress[i].items[table];
-    return items;
-}
-
-double merge_unmerged(const struct merge *merge)
+double flush_share_left(const struct flush *flush)
 {
     double items = 1, left = 1;
-    for (enum table table = 0; table < TABLE_COUNT && merge->joined > 0; table++) {
-        items += merge->progress->items[table];
-        left += merge->progress->left[table];
+    for (enum table table = 0; table < TABLE_COUNT && flush->joined > 0; table++) {
+        items += flush->progress->items[table];
+        left += flush->progress->left[table];
     }
     return left / items;
 }

@@ -1,61 +1,53 @@
-/* The rolling merge. A cursor for each table goes round and round its keys, and takes along
- * whatever the memtables that have joined hold for the pages that it passes. A memtable joins
- * wherever the cursors stand, and LMDB has all of it when each has been round once. So a page that
- * is copied gets the writes of the whole buffer, and not of one memtable.
+/* Moving memtables into the levels. A cursor for each table goes round and round its names, and
+ * takes along whatever the memtables that have joined hold there. A memtable joins wherever the
+ * cursors stand, and LMDB has all of it when each has been round once. So a block that is rewritten
+ * gets the writes of the whole buffer, and not of one memtable.
  *
- * 1. Every slice takes the newest of a key's changes in all that have joined, so no older one can
- * be written after it.
- * 2. Between slices the tables disagree with each other, but only on keys that the buffer hides.
- * 3. The seal follows what a slice really changes, as a replay may give it the same effects again.
- */
+ * 1. Every step takes the newest of a name's cells in all that have joined, so no older one can be
+ *    written after it.
+ * 2. Between steps the tables disagree with each other, but only on names that the buffer hides.
+ * 3. Writing a cell twice does no harm, so a replay may give it the same effects again. */
 #ifndef STORE_ENGINE_BACKGROUND_FLUSH_H
 #define STORE_ENGINE_BACKGROUND_FLUSH_H
 
-#include "store/levels/update.h"
-#include "store/lmdb/read_ahead.h"
+#include "store/levels/compaction.h"
 #include "store/memtable/overlay.h"
 
-#define MERGE_BATCH 4096
+#define FLUSH_BATCH_MAX 4096
 
-/* All zeros has nothing joined. It can be copied, to go back to if a slice fails. */
-struct merge {
+/* All zeros has nothing joined. It can be copied, to go back to if a step fails. */
+struct flush {
     size_t joined, finished; /* of the buffer's memtables, from the oldest */
     bool clear_first;
-    struct merge_progress {
+    struct flush_progress {
         uint32_t items[TABLE_COUNT], left[TABLE_COUNT];
         struct commit commit;
     } progress[MEMTABLES_MAX];
-    struct merge_cursor {
-        size_t size;
-        char key[STORE_NAME_MAX + 1];
-    } cursors[TABLE_COUNT];
+    struct name cursors[TABLE_COUNT];
+    size_t cells_a_page[TABLE_COUNT]; /* in the last batch */
 };
 
-/* What a slice needs to work in. */
-struct merge_space {
-    struct read_ahead ahead;
-    size_t density[TABLE_COUNT]; /* the changes that a page got in the last batch, less one */
-    size_t stride;               /* from one change that is read ahead to the next */
+/* What a step needs to work in. Starts as zeros. */
+struct flush_workspace {
+    struct compaction compaction;
     struct overlay overlay;
-    struct change changes[MERGE_BATCH];
+    struct cell cells[FLUSH_BATCH_MAX];
+    char names[FLUSH_BATCH_MAX][RECORD_EXPIRY_KEY_SIZE];
 };
 
 /* Takes in the next memtable, which is sealed and completes `commit`. Errors: ENOMEM. */
-enum store_status merge_join(struct merge *merge, struct memtable *memtable,
+enum store_status flush_join(struct flush *flush, struct memtable *memtable,
                              const struct commit *commit);
 
-/* Changes about `pages` pages, or fewer if all that have joined are then finished. Errors are left
- * in the update's tables. If `failed_table` is then TABLE_R, that may be done without. */
-void merge_slice(struct merge *merge, const struct memtables *memtables, struct update *update,
-                 size_t pages, struct merge_space *space, enum table *failed_table);
+/* Writes about `pages` pages, or fewer if all that have joined are then finished. Errors are left
+ * in the update's tables. */
+void flush_step(struct flush *flush, const struct memtables *memtables, struct update *update,
+                size_t pages, struct flush_workspace *space);
 
 /* Forgets the memtables that are finished. */
-void merge_retire(struct merge *merge);
-
-/* How many changes the memtables that have joined hold. */
-uint64_t merge_size(const struct merge *merge);
+void flush_retire(struct flush *flush);
 
 /* The share of the oldest memtable that is left. */
-double merge_unmerged(const struct merge *merge);
+double flush_share_left(const struct flush *flush);
 
 #endif

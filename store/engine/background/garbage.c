@@ -41,14 +41,23 @@ void garbage_clear(struct garbage *garbage)
     garbage->count = garbage->bytes = 0;
 }
 
+static void open_walker(struct walker *walker, struct store_txn *txn, enum table table)
+{
+    walker_open(walker, txn, table);
+    walker->collects = true;
+}
+
 /* Expired keys. */
 
-static void touch(void *context, struct tables *tables, size_t index)
+/* Has their blocks read from the disk together, if recent reads have had to wait for it. */
+static void prefetch_listed(const struct garbage *listed)
 {
-    const struct garbage *listed = context;
-    struct store_bytes stored;
-    if (tables_get(tables, TABLE_D, listed->records[index].record.key, &stored))
-        (void)*(const volatile char *)stored.data;
+    struct prefetch prefetch = {0};
+    if (!thread_has_faulted() && !store_is_cold(listed->txn))
+        return;
+    for (size_t i = 0; i < listed->count; i++)
+        levels_prefetch(&listed->txn->view.tables, listed->records[i].record.key, &prefetch);
+    prefetch_submit(&prefetch);
 }
 
 /* Only D is precious, so nothing is removed on the word of the expiry table alone. */
@@ -56,14 +65,14 @@ static void add_if_expired(struct garbage *garbage, broom_id id, struct store_by
 {
     struct store_txn *txn = garbage->txn;
     struct view *view = &txn->view;
-    struct store_bytes stored;
+    struct cell cell = {.name = name, .kind = CELL_RECORD};
     struct memtable_hit found = memtables_find(&view->memtables, id, 0, view->version);
     if (found.entry && effect_kind_of(found.entry->effect) == EFFECT_PUT)
-        stored = effect_read(found.entry->effect).stored;
-    else if (found.entry || found.cleared || !tables_get(&view->tables, TABLE_D, name, &stored))
+        cell.value = effect_read(found.entry->effect).stored;
+    else if (found.entry || found.cleared || !levels_get(&view->tables, TABLE_D, name, &cell))
         return;
     struct store_record record;
-    if (record_decode(name, stored, found.entry ? RECORD_TRUSTED : RECORD_HEAD, &record) &&
+    if (record_decode_cell(&cell, found.entry ? RECORD_TRUSTED : RECORD_HEAD, &record) &&
         txn_expired(txn, &record) &&
         record_id_equal(record_id(&txn->store->database.secret, &record), id))
         add(garbage, (struct old_record){id, KEY_EXPIRED, record});
@@ -102,7 +111,7 @@ static bool list_expired(struct garbage *listed, struct garbage_cursors *cursors
     struct walker walker;
     broom_id id;
     bool more = false;
-    walker_open(&walker, listed->txn, TABLE_EXPIRY);
+    open_walker(&walker, listed->txn, TABLE_EXPIRY);
     walker_seek(&walker, (struct store_bytes){cursors->expiry, sizeof cursors->expiry});
     record_expiry_encode(store_now(listed->txn), (broom_id){0}, cursors->expiry);
     while (!more && next_expired(&walker, &id)) {
@@ -126,7 +135,7 @@ bool garbage_find_expired(struct garbage *garbage, struct garbage_cursors *curso
     struct store_txn *txn = garbage->txn;
     struct garbage listed = {.txn = txn};
     bool more = list_expired(&listed, cursors);
-    read_ahead_run(&garbage->ahead, txn->view.tables.set, listed.count, touch, &listed);
+    prefetch_listed(&listed);
     for (size_t i = 0; i < listed.count && txn_ok(txn); i++) {
         const struct old_record *entry = &listed.records[i];
         if (!has_room(garbage)) { /* long keys have short names */
@@ -148,8 +157,7 @@ bool garbage_find_expired(struct garbage *garbage, struct garbage_cursors *curso
 static void add_current(struct garbage *garbage, const struct view_cursor *cursor)
 {
     struct store_record record;
-    if (record_decode(cursor->key, cursor->value, cursor->entry ? RECORD_TRUSTED : RECORD_HEAD,
-                      &record))
+    if (view_cursor_record(cursor, RECORD_HEAD, &record))
         add(garbage, (struct old_record){record_id(&garbage->txn->store->database.secret, &record),
                                          KEY_PRESENT, record});
 }
@@ -186,10 +194,9 @@ bool garbage_find_orphaned(struct garbage *garbage, struct garbage_cursors *curs
 {
     char name[STORE_NAME_MAX];
     struct walker orphans, members;
-    walker_open(&orphans, garbage->txn, TABLE_D);
-    walker_open(&members, garbage->txn, TABLE_D);
+    open_walker(&orphans, garbage->txn, TABLE_D);
+    open_walker(&members, garbage->txn, TABLE_D);
     orphans.stem = NAMES_OF_ORPHANS;
-    orphans.dead_steps = members.dead_steps = WALKER_DEAD_STEPS_MAX;
     walker_seek(&orphans, record_name(&(struct store_record){.type = STORE_ORPHAN,
                                                              .collection = cursors->orphan},
                                       name));
@@ -229,7 +236,7 @@ static bool add_keyspaces(struct garbage *garbage, struct garbage_cursors *curso
     if (first > cursors->keyspace)
         cursors->key.size = keyspace_start(first, cursors->key.name).size;
     cursors->keyspace = first;
-    walker_open(&walker, garbage->txn, TABLE_D);
+    open_walker(&walker, garbage->txn, TABLE_D);
     walker.keys_only = first == 0;
     walker.stem = first == 0 ? (struct store_bytes){"", 0} : NAMES_OF_KEYSPACES;
     bool ended = add_range(garbage, &walker, &cursors->key,

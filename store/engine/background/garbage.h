@@ -4,7 +4,6 @@
 #define STORE_ENGINE_BACKGROUND_GARBAGE_H
 
 #include "store/engine/write/write.h"
-#include "store/lmdb/read_ahead.h"
 
 #define GARBAGE_ROUND_MAX 8192 /* records */
 
@@ -24,10 +23,7 @@ struct garbage_cursors {
 };
 
 struct garbage {
-    /* The caller sets the first two, and leaves the rest zero. */
-    struct store_txn *txn;
-    struct read_ahead ahead;
-
+    struct store_txn *txn;      /* the caller sets this, and leaves the rest zero */
     struct old_record *records; /* each owns its key */
     size_t count, bytes;
 };

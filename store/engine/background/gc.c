@@ -16,7 +16,6 @@
 struct gc {
     struct store_job job; /* first, so that the job leads to the garbage collector */
     struct garbage_cursors cursors;
-    bool busy; /* its last pass found something */
 
     /* Lent to the writer until `done`. */
     sem_t done;
@@ -62,7 +61,6 @@ static int64_t collect(struct gc *gc, garbage_finder *find)
     store_command_begin(txn, STORE_MAY_WAIT);
     bool more = find(&gc->garbage, &cursors);
     size_t count = gc->garbage.count;
-    gc->busy |= count > 0;
     gc->status = store_txn_status(txn);
     if (gc->status == STORE_OK && count > 0) {
         if (find == garbage_find_expired)
@@ -141,14 +139,10 @@ static void *run(void *argument)
     struct gc *gc = argument;
     struct store *store = gc->garbage.txn->store;
     for (int64_t pause = 0; background_sleep(&store->gc_thread, pause);) {
-        gc->busy = false;
         pause = work(gc);
         writer_throttle(store, pause == 0);
-        if (!gc->busy)
-            read_ahead_rest(&gc->garbage.ahead);
     }
     writer_throttle(store, false);
-    read_ahead_rest(&gc->garbage.ahead);
     return NULL;
 }
 
@@ -158,7 +152,6 @@ bool gc_start(struct store *store)
     if (!gc)
         return false;
     gc->job = (struct store_job){.run = remove_garbage, .done = finish_job};
-    gc->garbage.ahead.database = &store->database;
     sem_init(&gc->done, 0, 0);
     gc->garbage.txn = store_reader_create(store);
     return gc->garbage.txn && background_start(&store->gc_thread, "gc", run, gc);

@@ -46,7 +46,7 @@ static void watch_other_programs(struct housekeeping *housekeeping)
     uint64_t last = database_last_transaction(&store->database);
     store_check_ours(store, last);
 
-    uint64_t file = database_file_size(&store->database), used = atomic_load(&store->used_bytes);
+    uint64_t file = database_disk_size(&store->database), used = atomic_load(&store->used_bytes);
     bool swelling = file > housekeeping->file_bytes &&
                     file > used + used / 2 + SLACK_WORTH_A_WARNING &&
                     housekeeping->round >= housekeeping->warn_from && last > LAG_WORTH_A_WARNING;

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "store/levels/seal.h"
+#include "store/levels/levels.h"
 
 #define IDS_KEPT 16384
 
@@ -19,62 +19,27 @@ static bool reserve(struct id_list *list, size_t count)
     return ids != NULL;
 }
 
-static bool append(void *context, broom_id id)
+static void read_ids(struct remote *remote)
 {
-    struct id_list *list = context;
-    if (!reserve(list, list->count + 1))
-        return false;
-    list->ids[list->count++] = id;
-    return true;
-}
-
-static bool take_id(struct table_cursor *cursor, bool moved, broom_id *id)
-{
-    if (moved && cursor->key.size != RECORD_ID_SIZE)
-        return tables_fail_damaged(cursor->tables);
-    if (moved)
-        *id = record_id_decode(cursor->key.data);
-    return moved;
-}
-
-static bool step(struct table_cursor *cursor, enum table_move move, broom_id *id)
-{
-    return take_id(cursor, table_cursor_move(cursor, move), id);
-}
-
-/* Finds the first id that is not below `first`. It comes there from the id before, because a
- * damaged branch page could send a seek too far, and the ids passed over would be denied. */
-static bool seek(struct table_cursor *cursor, uint64_t first, broom_id *id)
-{
+    struct tables *tables = &remote->tables;
+    struct id_list *list = &remote->stored;
+    struct levels_cursor levels;
+    struct cursor *cursor = &levels.merge.cursor;
     char key[RECORD_ID_SIZE];
-    bool found = table_cursor_seek(cursor, record_id_encode((broom_id){first, 0}, key));
-    if (!step(cursor, found ? TABLE_PREVIOUS : TABLE_LAST, id))
-        found = step(cursor, TABLE_FIRST, id);
-    else
-        found =
-            id->high < first ? step(cursor, TABLE_NEXT, id) : tables_fail_damaged(cursor->tables);
-    return found && (id->high >= first || tables_fail_damaged(cursor->tables));
-}
-
-static void walk(struct tables *tables, uint64_t first, uint64_t last,
-                 bool (*visit)(void *context, broom_id id), void *context)
-{
-    struct table_cursor cursor;
-    broom_id id = {0};
-    table_cursor_open(&cursor, tables, TABLE_R);
-    for (bool more = seek(&cursor, first, &id); more && id.high <= last;) {
-        broom_id previous = id;
-        if (visit && !visit(context, id))
+    levels_cursor_open(&levels, tables, TABLE_R, 0, LEVEL_COUNT, NULL);
+    for (cursor_seek(cursor, record_id_encode((broom_id){remote->first, 0}, key));
+         cursor->valid && tables->result == 0; cursor_next(cursor)) {
+        const struct cell *cell = &cursor->cell;
+        if (cell->kind == CELL_DAMAGED || cell->name.size != RECORD_ID_SIZE)
+            tables_fail_damaged(tables);
+        else if (record_id_decode(cell->name.data).high > remote->last)
+            break;
+        else if (!reserve(list, list->count + 1))
             tables->result = ENOMEM;
-        more = step(&cursor, TABLE_NEXT, &id) &&
-               (record_id_compare(previous, id) < 0 || tables_fail_damaged(tables));
+        else if (cell->kind != CELL_TOMBSTONE)
+            list->ids[list->count++] = record_id_decode(cell->name.data);
     }
-    table_cursor_close(&cursor);
-}
-
-void remote_touch(struct tables *tables, uint64_t first, uint64_t last)
-{
-    walk(tables, first, last, NULL, NULL);
+    levels_cursor_close(&levels);
 }
 
 enum store_status remote_fetch(struct remote *remote)
@@ -82,30 +47,23 @@ enum store_status remote_fetch(struct remote *remote)
     struct tables *tables = &remote->tables;
     remote->stored.count = 0;
     if (tables_begin_read(tables))
-        walk(tables, remote->first, remote->last, append, &remote->stored);
+        read_ids(remote);
     remote->transaction = tables->result == 0 ? tables->number : 0;
     tables_end_read(tables);
     return tables_status(tables);
 }
 
-static bool unseal(void *context, broom_id id)
+void remote_prefetch(struct remote *remote, uint64_t first, uint64_t last)
 {
-    seal_toggle(context, id);
-    return true;
-}
-
-enum store_status remote_verify(struct remote *remote, unsigned range)
-{
-    struct tables *tables = &remote->tables;
-    struct seal seal;
-    if (tables_begin_read(tables)) {
-        enum seal_state state = seal_read(tables, &seal);
-        walk(tables, seal_range_start(range), seal_range_start(range + 1) - 1, unseal, &seal);
-        if (state == SEAL_DAMAGED || seal.digests[range] != 0)
-            tables_fail_damaged(tables);
-    }
-    tables_end_read(tables);
-    return tables_status(tables);
+    char from[RECORD_ID_SIZE], to[RECORD_ID_SIZE];
+    struct prefetch prefetch = {0};
+    tables_begin_read(&remote->tables);
+    for (enum level level = 0; level < LEVEL_COUNT; level++)
+        tables_prefetch(&remote->tables, tree_of(TABLE_R, level),
+                        record_id_encode((broom_id){first, 0}, from),
+                        record_id_encode((broom_id){last, UINT64_MAX}, to), SIZE_MAX, &prefetch);
+    prefetch_submit(&prefetch);
+    tables_end_read(&remote->tables);
 }
 
 static bool collect(void *context, const struct entry *entry)

@@ -24,14 +24,11 @@ struct remote {
     size_t entry_count, entry_capacity;
 };
 
-/* Reads [first, last] into `stored`. Ids that are malformed or out of order are STORE_ECORRUPT. */
+/* Reads [first, last] into `stored`. A damaged or missing block is STORE_ECORRUPT. */
 enum store_status remote_fetch(struct remote *remote);
 
-/* Checks one of the seal's ranges against its digest. */
-enum store_status remote_verify(struct remote *remote, unsigned range);
-
-/* Brings the pages of [first, last] into RAM. */
-void remote_touch(struct tables *tables, uint64_t first, uint64_t last);
+/* Starts to read the blocks of [first, last] from the disk. */
+void remote_prefetch(struct remote *remote, uint64_t first, uint64_t last);
 
 /* Lists the ids of [first, last], within what was fetched, as the entries before `place` leave
  * them. The list lasts until the next call. Returns false if memory ran out. */

@@ -4,28 +4,25 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "store/lmdb/read_ahead.h"
-
 enum {
     SWEEP_BUCKETS = 24, /* moved in one hold of the lock */
     ENTRIES_A_HOLD = 256,
     SWEEPS_A_HOLD = 8, /* which move some 70 members for each entry */
     PREFETCH_DISTANCE = 8,
-    IDS_A_TOUCH = 1024,
+    IDS_READ_AHEAD = 1 << 17, /* of a sweep, and as many again */
     KEYS_AN_ADAPTATION = 4096,
     ADAPTATIONS_A_WAKE = 256,
 };
 
 struct filter_sync {
     struct store *store;
-    struct read_ahead ahead;       /* the filter thread's */
+    uint64_t read_ahead_of;        /* the filter thread's: the part of R that it last swept */
     atomic_uint waiting, admitted; /* threads that found the lock taken: now, and so far */
 
     pthread_mutex_t lock;
     uint64_t place;   /* under the lock, as are the rest */
     uint64_t members; /* at that place */
     uint64_t loads;
-    unsigned verified_ranges; /* of the seal, from the first on */
     unsigned adaptations_unswept;
 };
 
@@ -42,7 +39,7 @@ struct filter_sync *filter_sync_create(struct store *store)
     struct filter_sync *sync = calloc(1, sizeof *sync);
     if (sync) {
         sync->store = store;
-        sync->ahead = (struct read_ahead){.database = &store->database, .cold = true};
+        sync->read_ahead_of = UINT64_MAX;
         pthread_mutex_init(&sync->lock, NULL);
     }
     return sync;
@@ -52,7 +49,6 @@ void filter_sync_destroy(struct filter_sync *sync)
 {
     if (!sync)
         return;
-    read_ahead_rest(&sync->ahead);
     pthread_mutex_destroy(&sync->lock);
     free(sync);
 }
@@ -87,11 +83,10 @@ static void load(struct filter_sync *sync)
 {
     if (sync->store->filter)
         broom_load(sync->store->filter, sync->members);
-    sync->verified_ranges = 0;
     sync->loads++;
 }
 
-/* Loading again checks R against the seal again, which tells damage from a passing fault. */
+/* Loading again reads all of R, which tells damage from a passing fault. */
 static void load_after_failure(struct filter_sync *sync, enum broom_status why)
 {
     store_report(sync->store, STORE_EVENT_ERROR, "loading the filter again: %s",
@@ -142,13 +137,6 @@ void filter_sync_settle(struct filter_sync *sync)
     pthread_mutex_unlock(&sync->lock);
 }
 
-/* A sweep would put a damaged id in its owner's place, whereas RevLookup just finds no owner. */
-static bool needs_verifying(const struct attempt *attempt, uint64_t high)
-{
-    return attempt->sweeping &&
-           seal_range(high) >= attempt->txn->store->filter_sync->verified_ranges;
-}
-
 /* The filter's view of R. It fails for a range that has not been fetched yet, and remembers it. */
 static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **ids, size_t *count)
 {
@@ -159,7 +147,7 @@ static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **
     uint64_t place = txn->store->filter_sync->place;
     bool fetched = remote->transaction >= txn->recent.transaction &&
                    remote->tables.set == txn->recent.set && first >= remote->first &&
-                   last <= remote->last && !needs_verifying(attempt, last);
+                   last <= remote->last;
     if (!fetched && !memtables_cleared_before(&txn->recent, place)) {
         remote->first = first;
         remote->last = last;
@@ -185,36 +173,17 @@ static void attempt_begin(struct attempt *attempt, struct store_txn *txn, bool s
     txn->remote.transaction = 0;
 }
 
-struct parts {
-    uint64_t first, width;
-};
-
-static void touch_part(void *context, struct tables *tables, size_t index)
+/* R is taken in equal parts. On coming to one, a sweep has the next read from the disk. */
+static void read_ahead(struct filter_sync *sync, struct remote *remote, uint64_t members)
 {
-    const struct parts *parts = context;
-    uint64_t first = parts->first + index * parts->width;
-    remote_touch(tables, first, first + (parts->width - 1));
-}
-
-static void verify_next_range(struct attempt *attempt)
-{
-    struct filter_sync *sync = attempt->txn->store->filter_sync;
-    struct remote *remote = &attempt->txn->remote;
-    unsigned range = sync->verified_ranges;
-    uint64_t loads = sync->loads;
-    size_t count = 1 + sync->members / SEAL_RANGES / IDS_A_TOUCH;
-    pthread_mutex_unlock(&sync->lock);
-
-    struct parts parts = {seal_range_start(range), seal_range_start(1) / count};
-    read_ahead_run(&sync->ahead, remote->tables.set, count, touch_part, &parts);
-    attempt->status = remote_verify(remote, range);
-    if (!sync->ahead.cold || range == SEAL_RANGES - 1)
-        read_ahead_rest(&sync->ahead);
-    enter(sync);
-    if (sync->loads != loads) /* perhaps of other data */
-        attempt->status = STORE_RESTART;
-    else if (attempt->status == STORE_OK)
-        sync->verified_ranges = range + 1;
+    uint64_t width = UINT64_MAX / (1 + members / IDS_READ_AHEAD), part = remote->last / width;
+    if (part == sync->read_ahead_of)
+        return;
+    uint64_t start = part * width, rest = UINT64_MAX - start;
+    bool follows = part > 0 && part == sync->read_ahead_of + 1;
+    sync->read_ahead_of = part;
+    remote_prefetch(remote, follows ? start + MIN(width, rest) : start,
+                    rest / 2 < width ? UINT64_MAX : start + 2 * width);
 }
 
 /* Reads the range that lend() lacked, with the lock released. */
@@ -222,13 +191,15 @@ static void fetch(struct attempt *attempt)
 {
     struct remote *remote = &attempt->txn->remote;
     struct filter_sync *sync = attempt->txn->store->filter_sync;
+    uint64_t loads = sync->loads, members = sync->members;
     remote->tables.set = attempt->txn->recent.set;
-    while (attempt->status == STORE_OK && needs_verifying(attempt, remote->last))
-        verify_next_range(attempt);
     give_way(sync);
-    if (attempt->status == STORE_OK)
-        attempt->status = remote_fetch(remote);
+    if (attempt->sweeping)
+        read_ahead(sync, remote, members);
+    attempt->status = remote_fetch(remote);
     enter(sync);
+    if (attempt->status == STORE_ECORRUPT && sync->loads != loads) /* R was being cleared */
+        attempt->status = STORE_OK;
 }
 
 /* Deals with what a filter function returned, and says whether to call it again. */
@@ -280,12 +251,9 @@ bool filter_sync_sweep(struct store_txn *txn)
     enum broom_status status;
     attempt_begin(&attempt, txn, true);
     enter(store->filter_sync);
-    do {
-        uint64_t phases = broom_stat(store->filter, BROOM_STAT_PHASES);
+    do
         status = broom_sweep(store->filter, SWEEP_BUCKETS, &attempt.remote);
-        if (broom_stat(store->filter, BROOM_STAT_PHASES) != phases)
-            store->filter_sync->verified_ranges = 0;
-    } while (try_again(&attempt, status));
+    while (try_again(&attempt, status));
     give_way(store->filter_sync);
     return status == BROOM_OK;
 }

@@ -1,11 +1,12 @@
-/* Filter sync keeps the filter in step with the data while several threads change it: readers adapt,
- * and the filter thread inserts, deletes and moves the frontier. A write does not wait for the
- * filter, which follows the write buffer a little behind.
+/* Filter sync keeps the filter in step with the data while several threads change it: readers
+ * adapt, and the filter thread inserts, deletes and moves the frontier. A write does not wait for
+ * the filter, which follows the write buffer a little behind.
  *
  * 1. The filter's members are the records as the buffer's entries before one place leave them.
  * 2. The compactor takes only what lies before that place. So any snapshot of R, with those entries
  * laid over it, lists the members exactly.
- * 3. No range of R is lent to a sweep before it has been checked against the seal in that phase.
+ * 3. R's blocks have checksums and cover every id, so a lost id is noticed before its key is
+ * denied.
  * 4. R is read with the lock released, so nobody waits on it for the disk. */
 #ifndef STORE_ENGINE_FILTER_SYNC_H
 #define STORE_ENGINE_FILTER_SYNC_H

@@ -2,10 +2,10 @@
 
 #include "store/engine/filter/check.h"
 
-static void decode(struct store_txn *txn, struct store_bytes stored)
+static void decode(struct store_txn *txn, struct cell cell)
 {
     struct store_record record;
-    if (!record_decode(NAME_OF_DATABASE_TABLE, stored, RECORD_WHOLE, &record) ||
+    if (!record_decode_cell(&cell, RECORD_WHOLE, &record) ||
         !database_table_decode(record.value, &txn->databases.table))
         store_txn_fail(txn, STORE_ECORRUPT);
 }
@@ -21,16 +21,17 @@ static void read_table(struct store_txn *txn)
     struct store_record wanted = {.key = {"", 0}, .type = STORE_DATABASE_TABLE};
     struct filter_result check =
         filter_check(txn, record_id(&txn->store->database.secret, &wanted));
-    struct store_bytes stored;
+    struct cell cell;
     if (check.answer == BROOM_ABSENT)
         return;
     if (check.entry)
-        decode(txn, effect_read(check.entry->effect).stored);
+        decode(txn,
+               record_to_cell(NAME_OF_DATABASE_TABLE, effect_read(check.entry->effect).stored));
     else if (!txn_may_wait(txn))
         store_txn_fail(txn, STORE_WOULD_BLOCK);
     else if (txn_hold_tables(txn) &&
-             tables_get(&txn->view.tables, TABLE_D, NAME_OF_DATABASE_TABLE, &stored))
-        decode(txn, stored);
+             levels_get(&txn->view.tables, TABLE_D, NAME_OF_DATABASE_TABLE, &cell))
+        decode(txn, cell);
     txn_check_tables(txn);
 }
 

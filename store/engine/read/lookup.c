@@ -4,8 +4,6 @@
 #include "store/engine/filter/check.h"
 #include "store/engine/filter/sync.h"
 
-#define LARGE_VALUE (32 << 10) /* worth reading ahead */
-
 /* What a lookup found, and for one that found nothing, who knew. */
 struct outcome {
     enum presence presence;
@@ -27,24 +25,37 @@ static struct outcome found(struct store_txn *txn, const struct lookup_key *targ
 
 /* Reads the head first, so that nobody waits for a value that is not wanted, or has expired. */
 static enum presence decode(struct store_txn *txn, const struct lookup_key *target, unsigned flags,
-                            struct store_bytes name, struct store_bytes stored,
-                            struct store_record *record)
+                            const struct cell *cell, struct store_record *record)
 {
-    if (record_decode(name, stored, RECORD_HEAD, record)) {
+    if (view_decode(cell, RECORD_HEAD, record)) {
         enum presence presence = found(txn, target, record).presence;
         if (presence == KEY_EXPIRED || !(flags & LOOKUP_VALUE))
             return presence;
         store_spend(txn, record->value.size);
         if (record->value.data || !txn_ok(txn))
             return presence;
-        if (stored.size > LARGE_VALUE)
-            database_read_ahead(stored);
-        if (record_decode(name, stored, RECORD_WHOLE, record))
+        if (view_decode(cell, RECORD_WHOLE, record))
             return found(txn, target, record).presence;
     }
     *record = lookup_key_record(target);
-    record->expires = record_peek_expiry(stored);
+    record->expires = cell->kind == CELL_RECORD ? record_peek_expiry(cell->value) : STORE_NO_EXPIRY;
     return KEY_DAMAGED;
+}
+
+/* Whether R is sure that there is no such record. */
+static bool is_unlisted(struct store_txn *txn, broom_id id)
+{
+    char key[RECORD_ID_SIZE];
+    struct cell cell;
+    return !levels_get(&txn->view.tables, TABLE_R, record_id_encode(id, key), &cell);
+}
+
+/* Finds a key's newest cell in D. A damaged block does not hide a key that R knows to be absent. */
+static bool find_cell(struct store_txn *txn, struct store_bytes name, broom_id id,
+                      struct cell *cell)
+{
+    return levels_get(&txn->view.tables, TABLE_D, name, cell) &&
+           (cell->kind != CELL_DAMAGED || store_in_doubt(txn->store) || !is_unlisted(txn, id));
 }
 
 /* Repairs a false positive. An id that R lists in the same version is none: D has lost its record.
@@ -52,10 +63,8 @@ static enum presence decode(struct store_txn *txn, const struct lookup_key *targ
 static enum presence adapt(struct store_txn *txn, const struct lookup_key *target,
                            struct store_record *record)
 {
-    char key[RECORD_ID_SIZE];
-    struct store_bytes nothing;
     if (txn->store->mode != STORE_FILTER_ADAPTIVE || filter_sync_adapt(txn, target->id) ||
-        !tables_get(&txn->view.tables, TABLE_R, record_id_encode(target->id, key), &nothing))
+        is_unlisted(txn, target->id))
         return KEY_ABSENT;
     *record = lookup_key_record(target);
     return KEY_DAMAGED;
@@ -71,9 +80,9 @@ static struct outcome probe_dictionary(struct store_txn *txn, const struct looku
 
     char scratch[STORE_NAME_MAX];
     struct store_record wanted = lookup_key_record(target);
-    struct store_bytes name = record_name(&wanted, scratch), stored;
-    if (tables_get(&txn->view.tables, TABLE_D, name, &stored))
-        outcome.presence = decode(txn, target, flags, name, stored, record);
+    struct cell cell;
+    if (find_cell(txn, record_name(&wanted, scratch), target->id, &cell))
+        outcome.presence = decode(txn, target, flags, &cell, record);
     else if (filtered && txn_check_tables(txn))
         outcome.presence = adapt(txn, target, record);
     txn->tally.dictionary_reads++;

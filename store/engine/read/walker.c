@@ -8,7 +8,6 @@ enum {
     STEP_WORK = 400,
     SEEK_WORK = 4000,
     STEPS_A_LOOK = 16, /* at the clock */
-    LARGE_VALUE = 32 << 10,
 };
 
 #define NONBLOCKING_TIME (2 * MILLISECOND)
@@ -16,7 +15,7 @@ enum {
 void walker_open(struct walker *walker, struct store_txn *txn, enum table table)
 {
     bool nonblocking = !txn_may_wait(txn);
-    memset(walker, 0, offsetof(struct walker, cursor.overlay.sources));
+    memset(walker, 0, offsetof(struct walker, cursor.levels));
     walker->txn = txn;
     walker->started = clock_monotonic();
     if (nonblocking && !cold_detector_is_warm(&txn->store->detector, walker->started))
@@ -63,36 +62,66 @@ void walker_seek(struct walker *walker, struct store_bytes key)
         view_cursor_seek(&walker->cursor, key);
 }
 
+/* Deleted names that a walk has passed since the last that was present. */
+struct dead_run {
+    size_t buffered, stored;
+    struct dead_range range; /* of those in the levels */
+};
+
+static void note_dead(struct dead_run *run, const struct view_cursor *cursor)
+{
+    if (cursor->entry) {
+        run->buffered++;
+        return;
+    }
+    if (run->stored++ == 0)
+        name_set(&run->range.first, cursor->key);
+    name_set(&run->range.last, cursor->key);
+}
+
+/* A set that is used as a queue would have each walk pass all that was ever in it. */
+static void report_dead(const struct walker *walker, const struct dead_run *run)
+{
+    struct store *store = walker->txn->store;
+    if (run->buffered >= WALKER_DEAD_STEPS_MAX && !walker->collects)
+        space_request_flush(store);
+    if (run->stored >= WALKER_DEAD_STEPS_MAX)
+        space_report_dead_range(store, walker->cursor.overlay.table, &run->range);
+}
+
 bool walker_next(struct walker *walker)
 {
+    struct store_txn *txn = walker->txn;
     struct view_cursor *cursor = &walker->cursor;
-    while (txn_ok(walker->txn) && spend(walker, STEP_WORK) && view_cursor_next(cursor) &&
+    struct dead_run dead;
+    dead.buffered = dead.stored = 0;
+    bool found = false;
+    while (!found && txn_ok(txn) && spend(walker, STEP_WORK) && view_cursor_next(cursor) &&
            bytes_start_with(cursor->key, walker->stem)) {
-        walker->txn->tally.walk_steps++;
-        if (walker->keys_only && name_has_stem(cursor->key) && !name_has_stem(walker->stem))
+        txn->tally.walk_steps++;
+        if (walker->keys_only && name_has_stem(cursor->key) && !name_has_stem(walker->stem)) {
+            report_dead(walker, &dead);
+            dead.buffered = dead.stored = 0;
             walker_seek(walker, NAMES_RESUME);
-        else if (cursor->present)
-            return true;
-        /* A set that is used as a queue would have each walk pass all that was ever in it. */
-        else if (++walker->dead_steps == WALKER_DEAD_STEPS_MAX && name_is_internal(walker->stem))
-            space_request_flush(walker->txn->store);
+        } else if (cursor->damaged && !walker->collects) {
+            txn->tally.damaged_reads++;
+            store_txn_fail(txn, STORE_ECORRUPT);
+        } else if (!(found = cursor->present) && !cursor->damaged) {
+            note_dead(&dead, cursor);
+        }
     }
-    txn_check_tables(walker->txn);
-    return false;
+    report_dead(walker, &dead);
+    return txn_check_tables(txn) && found;
 }
 
 bool walker_decode(struct walker *walker, bool value, struct store_record *record)
 {
     const struct view_cursor *cursor = &walker->cursor;
-    enum record_depth depth = cursor->entry ? RECORD_TRUSTED : RECORD_HEAD;
-    bool sound = record_decode(cursor->key, cursor->value, depth, record);
-    if (sound && value && spend(walker, record->value.size) && !record->value.data) {
-        if (cursor->value.size > LARGE_VALUE)
-            database_read_ahead(cursor->value);
-        sound = record_decode(cursor->key, cursor->value, RECORD_WHOLE, record);
-    }
+    bool sound = view_cursor_record(cursor, RECORD_HEAD, record);
+    if (sound && value && spend(walker, record->value.size) && !record->value.data)
+        sound = view_cursor_record(cursor, RECORD_WHOLE, record);
     walker->txn->tally.damaged_reads += !sound;
-    if (!sound && name_is_internal(cursor->key))
+    if (txn_check_tables(walker->txn) && !sound && name_is_internal(cursor->key))
         store_txn_fail(walker->txn, STORE_ECORRUPT);
     return sound && txn_ok(walker->txn);
 }

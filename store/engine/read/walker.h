@@ -4,7 +4,7 @@
 
 #include "store/engine/txn.h"
 
-/* A walk through members that passes this many deleted ones has the write buffer merged. */
+/* A walk that passes this many deleted names in a row has them dropped. */
 #define WALKER_DEAD_STEPS_MAX 1024
 
 /* It must not be moved. */
@@ -12,8 +12,9 @@ struct walker {
     struct store_txn *txn;
     struct store_bytes stem; /* it ends at the first key that does not begin with this */
     bool keys_only;          /* it is among the keys of one keyspace */
+    bool collects; /* garbage: it skips damaged blocks, and its own deletes need no hurry */
     int64_t started;
-    uint64_t steps, dead_steps;
+    uint64_t steps;
     size_t work; /* about a nanosecond's worth each, had nothing to be read from the disk */
     struct view_cursor cursor;
 };

@@ -43,10 +43,8 @@ enum store_status batch_add(struct batch *batch, struct store *store, struct vie
 
     batch->totals.entries++;
     batch->totals.bytes += entry_size(size);
-    if (effect.kind == EFFECT_PUT) {
-        batch->totals.puts++;
-        batch->totals.put_bytes += entry_size(size);
-    }
+    effect.stored.data = place;
+    batch->totals.disk_size += effect_disk_size(&effect);
     return STORE_OK;
 }
 

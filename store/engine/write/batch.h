@@ -9,7 +9,7 @@
 struct batch_totals {
     struct counts counts;
     uint64_t entries, bytes;
-    uint64_t puts, put_bytes; /* of the whole buffer */
+    uint64_t disk_size; /* of the whole buffer: see effect_disk_size() */
     uint64_t expired_keys;
     uint64_t perishable; /* records put that the garbage collector may have to remove */
 };
@@ -18,9 +18,10 @@ struct batch {
     uint64_t start; /* the place of its first entry */
     struct batch_totals totals;
     uint64_t commands;
-    bool had_backlog;  /* the buffer held earlier writes when it began */
-    bool flush_failed; /* just before it began */
-    bool wants_flush;  /* a command has failed with STORE_NEXT_GROUP */
+    uint64_t bytes_max;
+    bool had_backlog; /* earlier writes, or their tombstones, were still to be merged */
+    bool made_room;   /* space_make_room() came just before it */
+    bool wants_flush; /* a command has failed with STORE_NEXT_GROUP */
     enum store_status refusal;
     int64_t ends_at;           /* CLOCK_MONOTONIC_COARSE */
     int64_t earliest_deadline; /* of a key that it has found alive */

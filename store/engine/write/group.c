@@ -24,7 +24,6 @@ struct group {
 
     uint64_t history; /* of this node's commits; 0 until it has made one in this turn as primary */
     bool journal_needed;
-    struct checkpoint first; /* for a file of format 1, which has none */
     bool (*confirm)(void *context, uint64_t sequence);
     void *context;
 };
@@ -39,7 +38,6 @@ struct group *group_create(struct store *store, const struct checkpoint *checkpo
     group->store = store;
     group->txn->batch = &group->batch;
     group->journal_needed = checkpoint->needs_journal;
-    group->first = *checkpoint;
     pthread_mutex_init(&group->lock, NULL);
     return group;
 }
@@ -92,7 +90,7 @@ static enum store_status say_if_journal_is_needed(struct group *group, bool need
     struct journal_state journal;
     struct update update;
     journal_state(store->journal, &journal);
-    store_update_begin(store, &update, &group->first);
+    store_update_begin(store, &update);
     update.checkpoint.commit = timeline_last_commit(&store->timeline);
     update.checkpoint.horizon = update.checkpoint.commit.sequence;
     update.checkpoint.lineage = journal.lineage;
@@ -141,10 +139,10 @@ struct store_txn *group_begin(struct group *group)
     group->journaled = write_buffer_begin(&store->buffer, &txn->view.memtables);
     group->batch = (struct batch){
         .start = group->journaled,
-        .totals = {.counts = group->commit.counts,
-                   .puts = usage.puts,
-                   .put_bytes = usage.put_bytes},
-        .had_backlog = usage.memtables > 0,
+        .totals = {.counts = group->commit.counts, .disk_size = usage.disk_size},
+        .bytes_max = MIN(MIN(atomic_load(&store->buffer.size), atomic_load(&store->disk_room)) / 8,
+                         BYTES_MAX),
+        .had_backlog = usage.memtables > 0 || atomic_load(&store->stall.tombstones) > 0,
         .refusal = refusal,
         .ends_at = clock_read(CLOCK_MONOTONIC_COARSE) + TIME_MAX,
         .earliest_deadline = INT64_MAX,
@@ -155,12 +153,9 @@ struct store_txn *group_begin(struct group *group)
 bool store_group_full(const struct store_txn *txn)
 {
     const struct batch *batch = txn->batch;
-    return batch &&
-           (batch->wants_flush || batch->totals.entries >= ENTRIES_MAX ||
-            batch->totals.bytes >=
-                MIN(atomic_load_explicit(&txn->store->buffer.size, memory_order_relaxed) / 8,
-                    BYTES_MAX) ||
-            clock_read(CLOCK_MONOTONIC_COARSE) > batch->ends_at);
+    return batch && (batch->wants_flush || batch->totals.entries >= ENTRIES_MAX ||
+                     batch->totals.bytes > batch->bytes_max ||
+                     clock_read(CLOCK_MONOTONIC_COARSE) > batch->ends_at);
 }
 
 static struct entry_walk entries_from(const struct group *group, uint64_t place)

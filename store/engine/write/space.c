@@ -6,20 +6,30 @@
 #include "store/lmdb/map.h"
 
 #define HEADROOM_MAX (UINT64_C(256) << 20)
+#define SHORT_TIME (2 * SECOND) /* room counts as short for this long after a write did not fit */
+#define MAKE_ROOM_TIME SECOND
 #define RECHECK_INTERVAL (100 * MILLISECOND)
 
 /* Memory comes back a memtable at a time, and the first only when the compactor has been all the
  * way round. So half the buffer is given out in step with its progress, and a writer that outruns
- * it waits for a slice at a time. */
+ * it waits for a step at a time. */
 static uint64_t limit_of(struct store *store)
 {
     return (uint64_t)((double)atomic_load(&store->buffer.size) *
                       (1 - atomic_load(&store->stall.unmerged) / 2));
 }
 
+/* Whether the journal has taken as much of the disk as it may before a flush. */
+static bool crowds_disk(const struct store *store, const struct write_buffer_usage *usage)
+{
+    return usage->memtables > 0 && atomic_load(&store->disk_room) <
+                                       usage->disk_size + atomic_load(&store->disk_reserve) / 2;
+}
+
 bool space_needs_flush(struct store *store, const struct write_buffer_usage *usage)
 {
-    return usage->memory + atomic_load(&store->buffer.size) / 4 > limit_of(store) ||
+    return crowds_disk(store, usage) ||
+           usage->memory + atomic_load(&store->buffer.size) / 4 > limit_of(store) ||
            usage->memtables >= MEMTABLES_MAX / 4;
 }
 
@@ -27,10 +37,10 @@ static bool is_full(struct store *store, const struct write_buffer_usage *usage)
 {
     bool failing = atomic_load(&store->stall.failure) != STORE_OK;
     return usage->memory >= (failing ? atomic_load(&store->buffer.size) : limit_of(store)) ||
-           usage->memtables >= MEMTABLES_MAX / 2;
+           usage->memtables >= MEMTABLES_MAX / 2 || (!failing && crowds_disk(store, usage));
 }
 
-static void wait_for_slice(struct store *store, int64_t timeout)
+static void wait_for_step(struct store *store, int64_t timeout)
 {
     atomic_store(&store->stall.waited_at, clock_monotonic());
     atomic_fetch_add(&store->stall.stalled, 1);
@@ -39,9 +49,18 @@ static void wait_for_slice(struct store *store, int64_t timeout)
     atomic_fetch_sub(&store->stall.stalled, 1);
 }
 
+static void count_stall(struct store *store, int64_t started)
+{
+    atomic_fetch_add(&store->totals.write_stall_microseconds,
+                     (uint64_t)((clock_monotonic() - started) / MICROSECOND));
+}
+
 enum store_status space_wait(struct store *store, struct write_buffer_usage *usage)
 {
     *usage = write_buffer_usage(&store->buffer);
+    if (atomic_load(&store->disk_room) / 4 <
+        atomic_load(&store->buffer.size) + atomic_load(&store->disk_reserve))
+        store_measure_disk(store); /* the journal has grown since the last look */
     if (!is_full(store, usage))
         return STORE_OK;
 
@@ -50,10 +69,9 @@ enum store_status space_wait(struct store *store, struct write_buffer_usage *usa
     pthread_mutex_lock(&store->stall.lock);
     while (*usage = write_buffer_usage(&store->buffer),
            is_full(store, usage) && (status = atomic_load(&store->stall.failure)) == STORE_OK)
-        wait_for_slice(store, INT64_MAX);
+        wait_for_step(store, INT64_MAX);
     pthread_mutex_unlock(&store->stall.lock);
-    atomic_fetch_add(&store->totals.write_stall_microseconds,
-                     (uint64_t)((clock_monotonic() - started) / MICROSECOND));
+    count_stall(store, started);
     return status;
 }
 
@@ -86,7 +104,7 @@ enum store_status space_flush(struct store *store, int64_t timeout)
         else if (left <= 0)
             status = STORE_WOULD_BLOCK;
         else
-            wait_for_slice(store, left);
+            wait_for_step(store, left);
     }
     pthread_mutex_unlock(&stall->lock);
     return status;
@@ -103,17 +121,77 @@ void space_note_step(struct store *store, enum store_status status, double unmer
     pthread_cond_broadcast(&stall->progress);
 }
 
-/* At worst pages end up half full, and each new record splits one in D and one in R. The headroom
- * is for the copies of pages that any write makes, a delete too. */
-enum store_status space_check(const struct store *store, uint64_t puts, uint64_t put_bytes,
-                              uint64_t size)
+void space_note_backlog(struct store *store, uint64_t bytes, uint64_t tombstones)
+{
+    atomic_store(&store->stall.backlog, bytes);
+    if (atomic_exchange(&store->stall.tombstones, tombstones) > 0 && tombstones == 0) {
+        pthread_mutex_lock(&store->stall.lock);
+        pthread_cond_broadcast(&store->stall.progress);
+        pthread_mutex_unlock(&store->stall.lock);
+    }
+}
+
+void space_make_room(struct store *store)
+{
+    struct stall *stall = &store->stall;
+    struct store_error error;
+    int64_t started = clock_monotonic();
+    bool was_short = started < atomic_exchange(&stall->short_until, started + SHORT_TIME);
+    bool buffered = write_buffer_usage(&store->buffer).memtables > 0;
+    if (space_flush(store, INT64_MAX) == STORE_OK && (buffered || !was_short)) {
+        int64_t deadline = clock_monotonic() + MAKE_ROOM_TIME;
+        atomic_store(&stall->short_until, deadline + SHORT_TIME);
+        pthread_mutex_lock(&stall->lock);
+        while (atomic_load(&stall->tombstones) > 0 && clock_monotonic() < deadline)
+            wait_for_step(store, INT64_MAX);
+        pthread_mutex_unlock(&stall->lock);
+    }
+    journal_retire(store->journal, &error); /* housekeeping reports a failure */
+    store_measure_disk(store);
+    count_stall(store, started);
+}
+
+/* The headroom is for the copies of pages that any write makes, a delete too. */
+enum store_status space_check(const struct store *store, uint64_t growth, uint64_t journal)
 {
     uint64_t max_size = atomic_load(&store->max_size), used = atomic_load(&store->used_bytes);
-    uint64_t growth = size + 2 * put_bytes + MIN(2 * puts * store->database.page_size, used);
     if (used + growth + MIN(max_size / 8, HEADROOM_MAX) > max_size)
         return store->database.cramped && max_size == map_capacity(store->database.map_size)
                    ? STORE_ECRAMPED
                    : STORE_EFULL;
-    return growth + size > atomic_load(&store->disk_room) ? STORE_ENOSPACE
-                                                          : atomic_load(&store->stall.failure);
+    return growth + journal + atomic_load(&store->disk_reserve) > atomic_load(&store->disk_room)
+               ? STORE_ENOSPACE
+               : atomic_load(&store->stall.failure);
+}
+
+bool space_is_short(const struct store *store)
+{
+    return clock_monotonic() < atomic_load(&store->stall.short_until) ||
+           atomic_load(&store->disk_room) < atomic_load(&store->disk_reserve);
+}
+
+/* LMDB keeps the old pages of the last two steps, and a step may overshoot. */
+uint64_t space_for_step(const struct store *store)
+{
+    return MIN(atomic_load(&store->max_size) / 64, atomic_load(&store->disk_room) / 8);
+}
+
+void space_report_dead_range(struct store *store, enum table table, const struct dead_range *range)
+{
+    pthread_mutex_lock(&store->stall.lock);
+    store->stall.dead[table] = *range;
+    pthread_mutex_unlock(&store->stall.lock);
+    background_wake(&store->compaction_thread);
+}
+
+bool space_take_dead_range(struct store *store, enum table table, struct dead_range *range)
+{
+    struct dead_range *reported = &store->stall.dead[table];
+    pthread_mutex_lock(&store->stall.lock);
+    bool found = reported->last.size > 0;
+    if (found)
+        *range = *reported;
+    reported->last.size = 0;
+    pthread_mutex_unlock(&store->stall.lock);
+    return found;
 }

@@ -1,4 +1,8 @@
-/* Room for writes: in the write buffer, under max_db_size and on the disk. Any thread. */
+/* Room for writes: in the write buffer, under max_db_size and on the disk. Any thread.
+ *
+ * A write that adds data must leave the disk's reserve free once all that is buffered has been
+ * flushed. Deletes may use half of the reserve for the journal, and then wait for a flush. The rest
+ * is for the pages that a step copies. So there is always room to flush, to delete and to stop. */
 #ifndef STORE_ENGINE_WRITE_SPACE_H
 #define STORE_ENGINE_WRITE_SPACE_H
 
@@ -15,15 +19,29 @@ enum store_status space_wait(struct store *store, struct write_buffer_usage *usa
 void space_request_flush(struct store *store);
 
 /* The same, and waits for up to `timeout`. Returns STORE_WOULD_BLOCK if that passes, or the error
- * of a slice that has failed meanwhile. */
+ * of a step that has failed meanwhile. */
 enum store_status space_flush(struct store *store, int64_t timeout);
 
-/* The compactor calls this after each slice. */
-void space_note_step(struct store *store, enum store_status status, double unmerged);
+/* For a write that did not fit: flushes, and waits a little for deletes to give their room back. */
+void space_make_room(struct store *store);
 
-/* Whether `size` more bytes are sure to fit when they are merged after `puts` records of
- * `put_bytes` together. Errors: EFULL, ENOSPACE, or that of a merge which is failing. */
-enum store_status space_check(const struct store *store, uint64_t puts, uint64_t put_bytes,
-                              uint64_t size);
+/* Whether the buffer fits once it has `growth` bytes for the data file, after `journal` more bytes
+ * have gone to the journal. Errors: EFULL, ENOSPACE, or that of a flush which is failing. */
+enum store_status space_check(const struct store *store, uint64_t growth, uint64_t journal);
+
+/* Has the compactor drop the tombstones in this range soon. */
+void space_report_dead_range(struct store *store, enum table table, const struct dead_range *range);
+
+/* The compactor's. */
+
+/* Whether room should be made at any cost. */
+bool space_is_short(const struct store *store);
+
+/* The most bytes that one step may write. */
+uint64_t space_for_step(const struct store *store);
+
+bool space_take_dead_range(struct store *store, enum table table, struct dead_range *range);
+void space_note_step(struct store *store, enum store_status status, double unmerged);
+void space_note_backlog(struct store *store, uint64_t bytes, uint64_t tombstones);
 
 #endif

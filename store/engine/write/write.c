@@ -19,20 +19,24 @@ bool write_allowed(struct store_txn *txn)
     return txn->batch && txn_ok(txn);
 }
 
-/* The buffer's growth can only be guessed, and its deletes give nothing back until they are merged.
- * So a write that may not fit is refused only once it has the buffer to itself. */
-bool store_has_room(struct store_txn *txn, size_t size)
+/* Overwrites and deletes give nothing back until they are merged. So a write that may not fit is
+ * refused only once there is nothing left to merge. */
+static bool check_room(struct store_txn *txn, size_t size)
 {
     const struct batch *batch = txn->batch;
-    if (!batch)
-        return true;
-    enum store_status status = space_check(txn->store, batch->before.puts, batch->before.put_bytes,
-                                           size + txn->command.written);
+    enum store_status status =
+        space_check(txn->store, batch->totals.disk_size + size, batch->totals.bytes + size);
     bool alone = !batch->had_backlog && batch->before.entries == 0;
-    if (status != STORE_OK && !alone && !batch->flush_failed)
+    if (status != STORE_OK && !alone && !batch->made_room)
         status = STORE_NEXT_GROUP;
     store_txn_fail(txn, status);
     return status == STORE_OK;
+}
+
+bool store_has_room(struct store_txn *txn, size_t size)
+{
+    txn->command.grows = true;
+    return !txn->batch || check_room(txn, size);
 }
 
 struct old_record write_look(struct store_txn *txn, const struct lookup_key *target)
@@ -94,8 +98,11 @@ void write_put(struct store_txn *txn, const struct old_record *old,
         (record->type == STORE_MEMBER ? entry_size(MEMBER_STEM_SIZE + RECORD_SIZE_MIN) : 0);
     if (limit > 0 && txn->command.written > limit)
         store_txn_fail(txn, STORE_ETOOBIG);
-    if (write_allowed(txn))
-        add(txn, old, EFFECT_PUT, record);
+    if (!write_allowed(txn))
+        return;
+    add(txn, old, EFFECT_PUT, record);
+    if (txn->command.grows && record->type != STORE_ORPHAN)
+        check_room(txn, 0);
 }
 
 void write_delete(struct store_txn *txn, const struct old_record *old)

@@ -168,21 +168,14 @@ static void gather(struct writer *writer, struct store_txn *txn, struct store_jo
     } while (!store_group_full(txn) && (job = next_job(writer)));
 }
 
-static bool flush(struct writer *writer)
-{
-    int64_t started = clock_monotonic();
-    bool flushed = space_flush(writer->store, INT64_MAX) == STORE_OK;
-    count_stall(writer, started);
-    return flushed;
-}
-
 static void run_group(struct writer *writer, struct store_job *job)
 {
     struct store *store = writer->store;
     struct job_list jobs = {0};
-    bool flush_failed = job->needs_flush && !flush(writer);
+    if (job->needs_flush)
+        space_make_room(store);
     struct store_txn *txn = group_begin(store->group);
-    txn->batch->flush_failed = flush_failed;
+    txn->batch->made_room = job->needs_flush;
     int64_t begun = clock_monotonic();
     gather(writer, txn, job, &jobs);
     uint64_t perishable = txn->batch->totals.perishable;

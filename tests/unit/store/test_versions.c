@@ -92,16 +92,14 @@ static void check_reads(uint64_t version, uint32_t expected)
     assert_int_equal(found, expected);
 
     struct overlay overlay;
-    struct change change;
     sort();
     start_counting();
     overlay_open(&overlay, &memtable, 1, TABLE_D, version, false);
-    overlay_seek(&overlay, (struct store_bytes){"", 0});
-    bool stepped = overlay_next(&overlay, &change);
+    bool stepped = cursor_seek(&overlay.cursor, (struct store_bytes){"", 0});
     assert_in_range(stop_counting(), 1, STEPS_MAX);
     assert_true(stepped);
-    assert_ptr_equal(change.entry, memtable_at(memtable, expected));
-    assert_false(overlay_next(&overlay, &change));
+    assert_ptr_equal(overlay.entry, memtable_at(memtable, expected));
+    assert_false(cursor_next(&overlay.cursor));
     overlay_close(&overlay);
 }
 

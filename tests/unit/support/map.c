@@ -8,7 +8,6 @@
 #include <cmocka.h>
 
 #include "store/engine/filter/remote.h"
-#include "store/levels/seal.h"
 
 enum {
     KEY_SIZE = 20
@@ -27,13 +26,13 @@ static struct store_bytes key_of(unsigned key)
     return (struct store_bytes){keys[key], KEY_SIZE};
 }
 
-struct store_record map_record(unsigned key, struct cell cell)
+struct store_record map_record(unsigned key, struct map_value value)
 {
-    static char values[2 * MAP_VALUE_MAX];
-    for (size_t i = values[1] ? sizeof values : 0; i < sizeof values; i++)
-        values[i] = (char)(i % 251);
+    static char bytes[2 * MAP_VALUE_MAX];
+    for (size_t i = bytes[1] ? sizeof bytes : 0; i < sizeof bytes; i++)
+        bytes[i] = (char)(i % 251);
     return (struct store_record){
-        .key = key_of(key), .value = {values + cell.size, cell.size}, .expires = cell.expires};
+        .key = key_of(key), .value = {bytes + value.size, value.size}, .expires = value.expires};
 }
 
 broom_id map_id(unsigned key)
@@ -44,11 +43,10 @@ broom_id map_id(unsigned key)
     return ids[key];
 }
 
-static void assert_stored(unsigned key, struct cell cell, struct store_bytes name,
-                          struct store_bytes stored)
+static void assert_stored(unsigned key, struct map_value value, struct cell cell)
 {
-    struct store_record found, expected = map_record(key, cell);
-    assert_true(record_decode(name, stored, RECORD_WHOLE, &found));
+    struct store_record found, expected = map_record(key, value);
+    assert_true(record_decode_cell(&cell, RECORD_WHOLE, &found));
     assert_true(bytes_equal(found.key, expected.key) && bytes_equal(found.value, expected.value));
     assert_int_equal(found.expires, expected.expires);
 }
@@ -60,12 +58,13 @@ void map_check_lookups(const struct map *map, struct view *view)
         struct effect effect = {.name = key_of(key)};
         if (found.entry)
             effect = effect_read(found.entry->effect);
+        struct cell cell = {effect.name, effect.stored, CELL_RECORD, 0};
         bool present = found.entry || found.cleared
                            ? effect.kind == EFFECT_PUT
-                           : tables_get(&view->tables, TABLE_D, effect.name, &effect.stored);
-        assert_int_equal(present, map->cells[key].size > 0);
+                           : levels_get(&view->tables, TABLE_D, effect.name, &cell);
+        assert_int_equal(present, map->values[key].size > 0);
         if (present)
-            assert_stored(key, map->cells[key], effect.name, effect.stored);
+            assert_stored(key, map->values[key], cell);
     }
 }
 
@@ -73,10 +72,10 @@ void map_check_past(const struct map *map, const struct map *later, const struct
                     uint64_t version)
 {
     for (unsigned key = 0; key < MAP_KEYS; key++) {
-        bool present = map->cells[key].size > 0;
+        bool present = map->values[key].size > 0;
         enum past past = memtables_look_back(&view->memtables, map_id(key), view->version, version);
         if (past == PAST_UNCHANGED)
-            assert_int_equal(present, later->cells[key].size > 0);
+            assert_int_equal(present, later->values[key].size > 0);
         else if (past != PAST_UNKNOWN)
             assert_int_equal(present, past == PAST_PRESENT);
     }
@@ -103,15 +102,15 @@ static size_t list_rows(const struct map *map, enum table table, struct row rows
 {
     struct row *row = rows;
     for (unsigned key = 0; key < MAP_KEYS; key++) {
-        struct cell cell = map->cells[key];
-        if (cell.size == 0 || (table == TABLE_EXPIRY && cell.expires == STORE_NO_EXPIRY))
+        struct map_value value = map->values[key];
+        if (value.size == 0 || (table == TABLE_EXPIRY && value.expires == STORE_NO_EXPIRY))
             continue;
         *row = (struct row){.key = key, .size = KEY_SIZE};
         bytes_copy(row->name, key_of(key));
         if (table == TABLE_R)
             row->size = record_id_encode(map_id(key), row->name).size;
         if (table == TABLE_EXPIRY)
-            row->size = record_expiry_encode(cell.expires, map_id(key), row->name).size;
+            row->size = record_expiry_encode(value.expires, map_id(key), row->name).size;
         row++;
     }
     qsort(rows, (size_t)(row - rows), sizeof *rows, by_name);
@@ -127,12 +126,13 @@ void map_check_walk(const struct map *map, struct view *view, enum table table, 
     assert_int_equal(view_cursor_open(&cursor, view, table, false), STORE_OK);
     view_cursor_seek(&cursor, at > 0 ? name_of(&rows[at]) : (struct store_bytes){"", 0});
     while (view_cursor_next(&cursor)) {
+        assert_false(cursor.damaged);
         if (!cursor.present)
             continue;
         assert_true(at < count && bytes_equal(cursor.key, name_of(&rows[at])));
         unsigned key = rows[at++].key;
         if (table == TABLE_D)
-            assert_stored(key, map->cells[key], cursor.key, cursor.value);
+            assert_stored(key, map->values[key], view_cursor_cell(&cursor));
         if (table == TABLE_EXPIRY)
             assert_true(bytes_equal(cursor.value, key_of(key)));
     }
@@ -145,13 +145,13 @@ void map_check_members(const struct map *map, const struct view *view, unsigned 
     struct entry_walk walk = {.memtables = &view->memtables, .place = MEMTABLE_START};
     while (entry_walk_next(&walk, view->version))
         continue;
-    unsigned range = draw(seed, SEAL_RANGES);
+    uint64_t start = (uint64_t)draw(seed, 128) << 57;
     struct remote remote = {.tables.database = view->tables.database,
-                            .first = draw(seed, 2) ? seal_range_start(range) : 0,
-                            .last = seal_range_start(range + 1) - 1};
+                            .first = draw(seed, 2) ? start : 0,
+                            .last = start + (UINT64_C(1) << 57) - 1};
     struct id_list members;
-    assert_int_equal(remote_verify(&remote, range), STORE_OK);
-    assert_int_equal(remote_fetch(&remote), STORE_OK);
+    if (!memtables_cleared_before(&view->memtables, walk.place))
+        assert_int_equal(remote_fetch(&remote), STORE_OK);
     assert_true(
         remote_overlay(&remote, &view->memtables, walk.place, remote.first, remote.last, &members));
 

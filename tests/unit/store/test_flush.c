@@ -1,5 +1,5 @@
-/* The write buffer and the rolling merge on a real LMDB file, against a plain map for each
- * version. */
+/* The write buffer and its flushes and compactions on a real LMDB file, against a plain map for
+ * each version. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -26,7 +26,7 @@ enum {
 
 struct write {
     unsigned key; /* MAP_KEYS for a clear */
-    struct cell old, new;
+    struct map_value old, new;
 };
 
 /* What the model knows of a version. Its writes stand in for the journal. */
@@ -44,8 +44,9 @@ static struct world {
     struct database database;
     struct write_buffer buffer;
     struct memtables writing;
-    struct merge merge;
-    struct merge_space space;
+    struct flush flush;
+    struct flush_workspace space;
+    unsigned levels_used; /* a bit for each that D has had cells in */
 } world;
 
 static unsigned draw(uint64_t bound)
@@ -81,10 +82,11 @@ static struct write change_at_random(struct map *map)
         return (struct write){.key = MAP_KEYS};
     }
     struct write write = {.key = draw(draw(2) ? MAP_KEYS : 8)};
-    write.old = map->cells[write.key];
+    write.old = map->values[write.key];
     if (write.old.size == 0 || draw(3) > 0)
-        write.new = (struct cell){1 + draw(draw(30) ? 300 : MAP_VALUE_MAX), draw(2) ? draw(4) : 0};
-    map->cells[write.key] = write.new;
+        write.new =
+            (struct map_value){1 + draw(draw(30) ? 1500 : MAP_VALUE_MAX), draw(2) ? draw(4) : 0};
+    map->values[write.key] = write.new;
     return write;
 }
 
@@ -112,35 +114,48 @@ static void end_group(uint64_t version)
     write_buffer_let_go(&world.buffer, &world.writing);
 }
 
-static void merge_some(void)
+static void flush_some(void)
 {
     struct memtables held = {0};
-    struct merge *merge = &world.merge;
+    struct flush *flush = &world.flush;
     struct commit commit;
     write_buffer_hold(&world.buffer, &held);
-    while (merge->joined < held.count && draw(3) > 0 &&
-           write_buffer_is_sealed(&world.buffer, held.items[merge->joined], &commit) &&
-           memtable_last_version(held.items[merge->joined]) <= world.visible) {
-        world.horizon = MAX(world.horizon, memtable_last_version(held.items[merge->joined]));
-        assert_int_equal(merge_join(merge, held.items[merge->joined], &commit), STORE_OK);
+    while (flush->joined < held.count && draw(3) > 0 &&
+           write_buffer_is_sealed(&world.buffer, held.items[flush->joined], &commit) &&
+           memtable_last_version(held.items[flush->joined]) <= world.visible) {
+        world.horizon = MAX(world.horizon, memtable_last_version(held.items[flush->joined]));
+        assert_int_equal(flush_join(flush, held.items[flush->joined], &commit), STORE_OK);
     }
 
-    struct merge trial = *merge;
+    struct flush trial = *flush;
     struct update update;
-    enum table failed;
-    assert_true(update_begin(&update, &world.database, NULL));
+    assert_true(update_begin(&update, &world.database));
     assert_false(update.checkpoint.doubted);
-    merge_slice(&trial, &held, &update, 1 + draw(12), &world.space, &failed);
+    flush_step(&trial, &held, &update, 1 + draw(12), &world.space);
     uint64_t transaction = update.tables.number;
     if (draw(10) == 0) {
         tables_close(&update.tables);
     } else {
         assert_true(update_commit(&update));
         write_buffer_retire(&world.buffer, trial.finished, transaction);
-        merge_retire(&trial);
-        *merge = trial;
+        flush_retire(&trial);
+        *flush = trial;
     }
     write_buffer_let_go(&world.buffer, &held);
+}
+
+static void compact_some(void)
+{
+    struct compaction *compaction = &world.space.compaction;
+    struct update update;
+    assert_true(update_begin(&update, &world.database));
+    compaction->tombstones = draw(4) == 0 ? TOMBSTONES_ALL : TOMBSTONES_IN_TURN;
+    compaction->spares_bottom = draw(2);
+    for (enum level level = 0; level < LEVEL_COUNT; level++)
+        world.levels_used |= (unsigned)(update.stats.levels[TABLE_D][level].cells > 0) << level;
+    if (!update.stats.clearing)
+        compaction_step(compaction, &update, 1 + draw(4));
+    assert_true(update_commit(&update));
 }
 
 /* Forgets all that is in RAM, and writes again whatever came after the checkpoint. */
@@ -154,7 +169,7 @@ static void crash_and_replay(void)
     write_buffer_init(&world.buffer, 0);
     write_buffer_rebase(&world.buffer, &checkpoint, tables.number, checkpoint.commit.sequence);
     tables_close(&tables);
-    world.merge = (struct merge){0};
+    world.flush = (struct flush){0};
     for (uint64_t version = checkpoint.commit.sequence + 1; version <= world.visible; version++) {
         write_buffer_begin(&world.buffer, &world.writing);
         for (size_t i = 0; i < world.versions[version].count; i++)
@@ -190,25 +205,25 @@ static void write_version(void)
         if (draw(20) == 0)
             write_buffer_seal(&world.buffer);
         if (draw(2) == 0)
-            merge_some();
+            flush_some();
         if (draw(4) == 0)
+            compact_some();
+        if (draw(8) == 0)
             check_some_version();
     }
     end_group(++world.visible);
 }
 
-static void merge_down_to(size_t memtables)
+static void flush_down_to(size_t memtables)
 {
     while (write_buffer_usage(&world.buffer).memtables > memtables)
-        merge_some();
+        flush_some();
 }
 
 static void create_database(const char *directory)
 {
-    struct database_options options = {.directory = directory,
-                                       .writable = true,
-                                       .max_size = FILE_SIZE_MAX,
-                                       .readers = 2 + READ_AHEAD_THREADS};
+    struct database_options options = {
+        .directory = directory, .writable = true, .max_size = FILE_SIZE_MAX, .readers = 2};
     struct tables tables = {.database = &world.database};
     struct store_error error;
     struct open_check opened;
@@ -227,31 +242,30 @@ static void create_database(const char *directory)
 
 static void play(unsigned seed, bool crashes)
 {
-    char directory[] = "/tmp/broomd-merge-XXXXXX";
+    char directory[] = "/tmp/broomd-flush-XXXXXX";
     memset(&world, 0, sizeof world);
     world.seed = seed;
     assert_non_null(mkdtemp(directory));
     create_database(directory);
-    world.space.ahead.database = &world.database;
     write_buffer_init(&world.buffer, 0);
 
     while (world.visible < VERSIONS) {
         write_version();
         if (crashes && draw(15) == 0)
             crash_and_replay();
-        merge_down_to(6);
+        flush_down_to(6);
     }
     write_buffer_seal(&world.buffer);
-    merge_down_to(0);
+    flush_down_to(0);
     world.horizon = world.visible;
     check_some_version();
+    assert_int_equal(world.levels_used, 1 << LEVEL_TOP | 1 << LEVEL_MIDDLE | 1 << LEVEL_BOTTOM);
 
     write_buffer_destroy(&world.buffer);
-    read_ahead_rest(&world.space.ahead);
     database_close(&world.database);
 }
 
-static void every_version_reads_as_the_model_does_between_any_two_slices(void **state)
+static void every_version_reads_as_the_model_does_between_any_two_steps(void **state)
 {
     (void)state;
     for (unsigned seed = 1; seed <= 3; seed++)
@@ -268,7 +282,7 @@ static void so_it_does_when_writes_that_are_partly_merged_are_replayed_again_and
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_version_reads_as_the_model_does_between_any_two_slices),
+        cmocka_unit_test(every_version_reads_as_the_model_does_between_any_two_steps),
         cmocka_unit_test(
             so_it_does_when_writes_that_are_partly_merged_are_replayed_again_and_again),
     };
