@@ -73,12 +73,13 @@ def look(admin, keys_and_kinds):
     return list(zip(replies[::2], replies[1::2]))
 
 
-def attempt(admin, user, trials, guarded_keys_exist, in_transaction):
-    """Returns, for each trial, its replies and whether its guarded key changed."""
+def attempt(admin, user, trials, content, in_transaction):
+    """Returns, for each trial, its replies and whether its guarded key changed. The guarded keys
+    hold `content`, or do not exist if that is None."""
     guarded = [(trial.guarded, trial.kind) for trial in trials]
     admin.pipeline([("FLUSHALL",)]
                    + [creation(t.kind, key, "1") for t in trials for key in t.open.values()]
-                   + [creation(kind, key, TREASURE) for key, kind in guarded if guarded_keys_exist])
+                   + [creation(kind, key, content) for key, kind in guarded if content])
     before = look(admin, guarded)
     batches = [[["MULTI"], t.request, ["EXEC"]] if in_transaction else [t.request] for t in trials]
     replies = user.pipeline(itertools.chain(*batches))
@@ -110,21 +111,21 @@ def trials(admin):
 def test_a_stranger_neither_changes_a_key_nor_learns_of_it(daemon, admin, login, trials,
                                                            in_transaction):
     user = login(daemon, "stranger")
-    outcomes = [attempt(admin, user, trials, exist, in_transaction) for exist in (True, False)]
+    outcomes = [attempt(admin, user, trials, content, in_transaction) for content in ("1", None)]
     for trial, present, absent in zip(trials, *outcomes):
         assert present == absent and not present[1], trial.request
         assert is_error(present[0][0], "NOPERM") or not trial.names_key, trial.request
 
 
-@pytest.mark.parametrize("exist", [True, False])
-def test_a_reader_changes_nothing(daemon, admin, login, trials, exist):
-    outcomes = attempt(admin, login(daemon, "reader"), trials, exist, in_transaction=False)
+@pytest.mark.parametrize("content", [TREASURE, b"1", None])
+def test_a_reader_changes_nothing(daemon, admin, login, trials, content):
+    outcomes = attempt(admin, login(daemon, "reader"), trials, content, in_transaction=False)
     assert [trial.request for trial, (_, changed) in zip(trials, outcomes) if changed] == []
-    assert any(replies == [TREASURE] for replies, _ in outcomes) == exist
+    assert any(replies == [content] for replies, _ in outcomes)
 
 
 def test_a_writer_gets_no_contents_in_a_reply_or_in_a_key_of_its_own(daemon, admin, login, trials):
-    outcomes = attempt(admin, login(daemon, "writer"), trials, True, in_transaction=False)
+    outcomes = attempt(admin, login(daemon, "writer"), trials, TREASURE, in_transaction=False)
     assert sum(changed for _, changed in outcomes) > 30
     hint = TREASURE[:-1].decode()
     assert [t.request for t, (replies, _) in zip(trials, outcomes) if hint in repr(replies)] == []
