@@ -49,8 +49,8 @@ struct user {
 };
 
 #define USER_EACH(type, item, buffer)                                                              \
-    for (const struct type *item = (const void *)(buffer).data;                                    \
-         item && (const char *)item < (buffer).data + (buffer).size; item++)
+    for (const struct type *(item) = (const void *)(buffer).data;                                  \
+         (item) && (const char *)(item) < (buffer).data + (buffer).size; (item)++)
 
 void user_release(struct user *user);
 

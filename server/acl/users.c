@@ -143,6 +143,17 @@ static bool parse(struct users *users, const char *name, const char *password,
     return true;
 }
 
+static void free_users(struct users *users)
+{
+    for (size_t i = 0; i < users->count; i++)
+        user_release(&users->all[i]);
+    free(users->all);
+    if (users->text.data)
+        sodium_memzero(users->text.data, users->text.size);
+    buffer_release(&users->text);
+    free(users);
+}
+
 struct users *users_parse(struct slice text, const char *name, const char *password,
                           struct store_error *error)
 {
@@ -155,19 +166,12 @@ struct users *users_parse(struct slice text, const char *name, const char *passw
     buffer_append(&users->text, text.data, text.size);
     if (parse(users, name, password, error))
         return users;
-    users_release(users);
+    free_users(users);
     return NULL;
 }
 
 void users_release(struct users *users)
 {
-    if (!users || --users->references > 0)
-        return;
-    for (size_t i = 0; i < users->count; i++)
-        user_release(&users->all[i]);
-    free(users->all);
-    if (users->text.data)
-        sodium_memzero(users->text.data, users->text.size);
-    buffer_release(&users->text);
-    free(users);
+    if (users && --users->references == 0)
+        free_users(users);
 }
