@@ -219,7 +219,7 @@ def test_help_describes_every_command_and_subcommand(client):
 
 def test_the_manual_lists_exactly_the_commands_and_their_syntax(client):
     manual = (ROOT / "docs" / "commands.md").read_text().replace("\\|", "|")
-    documented = re.findall(r"^\| `([A-Z].*?)` \|", manual.split("\n## ")[0], re.M)
+    documented = re.findall(r"^\| `([A-Z].*?)` \|", manual.split("\n## ")[1], re.M)
     served = []
     for line in client("HELP"):
         lines = client(line.split()[0], "HELP") if "|HELP ..." in line else [line]

@@ -202,3 +202,9 @@ def test_a_reload_changes_the_password_without_logging_it(start, conf):
     with daemon.connect() as client:
         assert isinstance(client("AUTH", "hunter2"), Error)
         assert client("AUTH", "hunter3") == "OK"
+
+
+def test_the_man_page_has_every_flag_of_the_help():
+    page = (ROOT / "docs/broomd.1.in").read_text().replace("\\-", "-")
+    flags = set(re.findall(r"--[a-z][a-z-]+", run("--help").stdout.decode()))
+    assert flags <= set(re.findall(r"--[a-z][a-z-]+", page))
