@@ -1,5 +1,5 @@
-/* The one path by which a key or a member is asked about: the filter, the write buffer, D, and then
- * Adapt. Nothing else probes D for a client. */
+/* A command's lookups: search.h finds the record, and these count it in STATS and remember it for
+ * the write that may follow. */
 #ifndef STORE_ENGINE_READ_LOOKUP_H
 #define STORE_ENGINE_READ_LOOKUP_H
 
