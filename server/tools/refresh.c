@@ -5,7 +5,8 @@
 
 #include "server/tools/formats/words.h"
 #include "store/base/clock.h"
-#include "store/offline/snapshot.h"
+#include "store/base/encoding.h"
+#include "store/offline/finder.h"
 
 enum {
     MESSAGE_SIZE_MAX = 1024,
@@ -32,11 +33,28 @@ void refresh_sample(struct refresh *refresh, const struct reader *reader)
         refresh->has_error_words |= strcasestr(copy, error_words[i]) != NULL;
 }
 
-bool refresh_count_offline(struct refresh *refresh, struct tool_call *call)
+/* A damaged header counts as no list. */
+static bool count_members(struct refresh *refresh, struct snapshot *snapshot,
+                          struct tool_call *call)
 {
     const struct format *format = &call->arguments->format;
+    struct store_record key = {.key = reader_bytes(slice_of(format->into))};
+    char scratch[STORE_NAME_MAX];
+    struct finder finder;
+    record_set_keyspace(&key, database_table_keyspace(&snapshot->databases, format->select));
+    enum snapshot_step step = finder_open(&finder, snapshot, &call->error)
+                                  ? finder_get(&finder, record_name(&key, scratch), &call->error)
+                                  : SNAPSHOT_FAILED;
+    if (step == SNAPSHOT_RECORD && record_is_collection(&finder.record) &&
+        !record_expired(&finder.record, clock_unix_ms()))
+        refresh->old_members = finder.record.count;
+    finder_close(&finder);
+    return step != SNAPSHOT_FAILED;
+}
+
+bool refresh_count_offline(struct refresh *refresh, struct tool_call *call)
+{
     struct snapshot snapshot;
-    const struct store_record *record = &snapshot.record;
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s/data.mdb", call->task->directory);
     refresh->old_known = true;
@@ -44,19 +62,9 @@ bool refresh_count_offline(struct refresh *refresh, struct tool_call *call)
         return true;
     if (!snapshot_open(&snapshot, call->task, OPEN_READ, &call->error))
         return false;
-    enum snapshot_step step;
-    do {
-        step = snapshot_next(&snapshot, &call->error);
-        if (step == SNAPSHOT_RECORD && record_is_collection(record) &&
-            snapshot_is_live(&snapshot, record) && record->database == format->select &&
-            words_equal((struct slice){record->key.data, record->key.size},
-                        slice_of(format->into)) &&
-            !record_expired(record, clock_unix_ms()))
-            refresh->old_members = record->count;
-    } while (step != SNAPSHOT_END && step != SNAPSHOT_FAILED && refresh->old_members == 0 &&
-             !console_interrupted());
+    bool counted = count_members(refresh, &snapshot, call);
     snapshot_close(&snapshot);
-    return step != SNAPSHOT_FAILED;
+    return counted;
 }
 
 /* It takes two of three signs. */

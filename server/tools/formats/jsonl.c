@@ -98,7 +98,7 @@ static bool render(struct jsonl *jsonl, json_t *record, const char *name, struct
 {
     char listing[COLUMNS_LISTING_SIZE], quoted[QUOTE_SIZE];
     json_t *value = name ? json_find(record, name) : record;
-    if (!value)
+    if (name && !value)
         return reader_fail(jsonl->reader, "there is no field '%s'; the fields are %s",
                            slice_escape(slice_of(name), quoted, sizeof quoted),
                            list_fields(record, listing));

@@ -156,3 +156,20 @@ def test_file_names_under_a_comment_are_not_respelled_silently(data, tmp_path):
     stored, _, warnings = loads(data, text)
     assert stored == {"invoice.pdf": "1"} and "line 2: " in warnings and "--format keys" in warnings
     assert "Invoice.PDF" in loads(tmp_path / "other", text, "--format", "keys")[0]
+
+
+@pytest.mark.parametrize("name, text, advice, flags, stored", [
+    ("t", "a.test\nword\n# Note\n", "--format list", ["--format", "list"], "a.test word"),
+    ("t", "a,x\nb,y\n", "--separator ,", ["--separator", ","], "a b"),
+    ("t", "a;x\nb;y\n", "--key COLUMN", ["--key", 1], "a b"),
+    ("t", "a.test spam\nb.test ads\n", "--separator and --key", ["--separator", " ", "--key", 1],
+     "a.test b.test"),
+    ("t", "set a 1\nset b 2\n", "--format resp", ["--format", "resp"], "a b"),
+    ("t.csv", "1,a\n2,b\n", "--key 2", ["--key", 2], "a b"),
+    ("t.csv", "k,n\na,7\nb,9\n", "--header", ["--header"], "a b"),
+    ("t", "a\t1\tx\nb\t2\ty\n", "--key and --value", ["--key", 1, "--value", 3], "a b"),
+], ids=range(8))
+def test_following_a_warnings_advice_ends_it(data, tmp_path, name, text, advice, flags, stored):
+    assert advice in loads(tmp_path / "first", text, name=name)[2]
+    result = loads(data, text, *flags, name=name)
+    assert (sorted(result[0]), result[2]) == (stored.split(), "")
