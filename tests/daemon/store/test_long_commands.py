@@ -21,13 +21,13 @@ def fill(client):
     return client
 
 
-# Each of these transactions would take many minutes.
-LOOKUPS = [("SDIFF", "big", *SETS)] * 200
+# Each of these transactions would take minutes.
+LOOKUPS = [("SDIFF", "big", *SETS)] * 50
 WALKS = [("SINTERCARD", 1, "big")] * 200_000
 PATTERNS = [("KEYS", "*" + "a" * 4000 + "b")] * 500
 WRITE = [("SET", "written", 1), *LOOKUPS]
 # Its dry run is short, since that does not see its own writes.
-WRITE_ON_THE_WRITER = [("RENAME", "big", "written"), *[("SDIFF", "written", *SETS)] * 200]
+WRITE_ON_THE_WRITER = [("RENAME", "big", "written"), *[("SDIFF", "written", *SETS)] * 50]
 
 
 def busy_seconds(daemon):
@@ -124,8 +124,9 @@ def test_a_long_read_cannot_swell_the_file(start, connect):
     daemon = start(write_buffer_size="1mb", max_db_size="32mb", durability="nosync")
     writer = fill(connect(daemon)).wait_merged()
     reader = begin(daemon, connect(daemon), LOOKUPS)
-    for round in range(100):
-        assert writer("SET", "hot", bytes([round]) * 500_000) == "OK"
+    while not select.select([reader.socket], [], [], 0)[0]:
+        assert writer("SET", "hot", bytes(500_000)) == "OK"
+        assert (daemon.data_dir / "data.mdb").stat().st_size < 256 << 20
     assert is_stopped(reader.read(), "too much was written")
 
 
