@@ -8,8 +8,9 @@
 enum {
     SLOWLOG_DEFAULT_COUNT = 10,
 
-    /* What a record takes on disk beyond its name and value: see docs/format.md. */
-    RECORD_OVERHEAD = 16,
+    /* What a record takes on disk beyond its name and value: its id in R, and its cell's header. */
+    RECORD_OVERHEAD = 17,
+    SHARED_MAX = 256, /* bytes of a name that are compared with the one before */
     EXPIRY_OVERHEAD = 25,
 
     /* Members lie side by side, so these cost hardly more than Redis's default of five. */
@@ -45,13 +46,23 @@ static void slowlog_reset(struct call *call)
 
 struct sample {
     uint64_t records, bytes;
+    size_t previous_size;
+    char previous[SHARED_MAX];
 };
 
+/* A block leaves out the prefix that a name shares with the one before. */
 static bool add_to_sample(void *context, const struct store_record *record)
 {
     struct sample *sample = context;
+    const char *name = record->key.data;
+    size_t size = MIN(record->key.size, SHARED_MAX), shared = 0;
+    while (shared < MIN(size, sample->previous_size) && name[shared] == sample->previous[shared])
+        shared++;
+    if (size > 0)
+        memcpy(sample->previous, name, size);
+    sample->previous_size = size;
     sample->records++;
-    sample->bytes += record->key.size + record->value.size + RECORD_OVERHEAD;
+    sample->bytes += record->key.size - shared + record->value.size + RECORD_OVERHEAD;
     return true;
 }
 

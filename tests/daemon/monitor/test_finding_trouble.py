@@ -34,11 +34,12 @@ def test_the_slow_log_is_bounded_and_can_be_turned_off(client):
         b"slowlog-log-slower-than", b"-1", b"slowlog-max-len", b"1"]
 
 
-def test_memory_usage_is_near_the_disk_that_a_list_takes(start):
+@pytest.mark.parametrize("prefix, random_bytes", [("", 16), ("https://example.org/article/", 4)])
+def test_memory_usage_is_near_the_disk_that_a_list_takes(start, prefix, random_bytes):
     daemon, rng = start(durability="nosync"), random.Random(1)
     with daemon.connect() as client:
-        client.pipeline(("SADD", "big", *(rng.randbytes(16).hex() for _ in range(1000)))
-                        for _ in range(100))
+        members = [prefix + rng.randbytes(random_bytes).hex() for _ in range(50000)]
+        client.pipeline(("SADD", "big", *members[i::50]) for i in range(50))
         client.pipeline([("SADD", "small", *range(100)), ("SET", "text", "v" * 5000)])
         client.wait_merged()
         reads = client.stat("dictionary_reads")
@@ -51,7 +52,7 @@ def test_memory_usage_is_near_the_disk_that_a_list_takes(start):
 
     copy = daemon.data_dir.with_name("copy")
     assert run("backup", "--data-dir", daemon.data_dir, copy).returncode == 0
-    assert usage == pytest.approx((copy / "data.mdb").stat().st_blocks * 512, rel=0.6)
+    assert usage == pytest.approx((copy / "data.mdb").stat().st_blocks * 512, rel=0.2)
 
 
 def test_errorstats_counts_each_code_until_it_is_reset(client):
