@@ -1,5 +1,7 @@
 #include "protocol/covering.h"
 
+#include <limits.h>
+
 static struct slice after_first_dot(struct slice name)
 {
     const char *dot = memchr(name.data, '.', name.size);
@@ -64,7 +66,18 @@ void covering_of_address(struct covering *covering, const struct network *addres
     covering->given = *address;
 }
 
-void covering_rewind(struct covering *covering)
+/* Goes to the narrowest network that is allowed and whose length is below `limit`. */
+static void widen(struct covering_address *address, const struct prefixes *prefixes, unsigned limit)
+{
+    while (limit > 0 && !prefixes_allow(prefixes, address->network.width, limit - 1))
+        limit--;
+    if (limit == 0)
+        address->done = true;
+    else
+        network_widen(&address->network, limit - 1);
+}
+
+void covering_rewind(struct covering *covering, const struct prefixes *prefixes)
 {
     if (covering->is_domain) {
         rewind_name(&covering->names[0]);
@@ -75,10 +88,19 @@ void covering_rewind(struct covering *covering)
     bool mapped = network_unmap(&ipv4);
     covering->addresses[0] = (struct covering_address){.network = ipv4, .done = !mapped};
     covering->addresses[1] = (struct covering_address){.network = covering->given};
-    covering->turn = 0;
+    covering->prefixes = prefixes;
+    if (mapped)
+        widen(&covering->addresses[0], prefixes, ipv4.prefix + 1);
+    widen(&covering->addresses[1], prefixes, covering->given.prefix + 1);
 }
 
-static struct slice next_network(struct covering_address *address, char text[NETWORK_TEXT_SIZE])
+static unsigned host_bits(const struct covering_address *address)
+{
+    return address->done ? UINT_MAX : address->network.width - address->network.prefix;
+}
+
+static struct slice next_network(struct covering_address *address, const struct prefixes *prefixes,
+                                 char text[NETWORK_TEXT_SIZE])
 {
     struct network *network = &address->network;
     struct slice candidate = network_format(network, text);
@@ -90,10 +112,7 @@ static struct slice next_network(struct covering_address *address, char text[NET
         stpcpy(text + candidate.size, network->width == 32 ? "/32" : "/128");
         candidate = slice_of(text);
     }
-    if (network->prefix == 0)
-        address->done = true;
-    else
-        network_widen(network, network->prefix - 1);
+    widen(address, prefixes, network->prefix);
     return candidate;
 }
 
@@ -122,12 +141,12 @@ bool covering_next(struct covering *covering, struct candidate *candidate)
 {
     if (covering->is_domain)
         return next_domain(covering->names, candidate);
-    struct covering_address *address = &covering->addresses[covering->turn++ % 2];
-    if (address->done)
-        address = &covering->addresses[1]; /* which is the last to end */
+    struct covering_address *address = &covering->addresses[0];
+    if (host_bits(address + 1) < host_bits(address))
+        address++;
     if (address->done)
         return false;
-    candidate->breadth = address->network.width - address->network.prefix;
-    candidate->text = next_network(address, candidate->room);
+    candidate->breadth = host_bits(address);
+    candidate->text = next_network(address, covering->prefixes, candidate->room);
     return true;
 }

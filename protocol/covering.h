@@ -4,6 +4,7 @@
 #define PROTOCOL_COVERING_H
 
 #include "protocol/canonical.h"
+#include "store/prefixes.h"
 
 /* The longest candidate. It is four times what DNS allows, and bounds the work for any name. */
 #define COVERING_DOMAIN_MAX 1024
@@ -21,14 +22,14 @@ struct covering {
     char name[COVERING_DOMAIN_MAX + 2]; /* with a dot at each end */
     char punycode[CANONICAL_PUNYCODE_SIZE];
 
-    /* An IPv4-mapped address is two, which take turns. */
+    /* An IPv4-mapped address is two. */
     struct network given;
     struct covering_address {
         struct network network; /* the next candidate */
         bool done;
         bool bare_given; /* a whole address comes without its length, and then with it */
     } addresses[2];
-    unsigned turn;
+    const struct prefixes *prefixes;
 };
 
 struct candidate {
@@ -47,8 +48,9 @@ void covering_add_punycode(struct covering *covering, struct slice name);
 bool covering_of_network(struct covering *covering, struct slice text);
 void covering_of_address(struct covering *covering, const struct network *address);
 
-/* Goes to the first candidate. Call it before each pass. */
-void covering_rewind(struct covering *covering);
+/* Goes to the first candidate. Call it before each pass. The pass leaves out the networks whose
+ * length `prefixes` does not allow. */
+void covering_rewind(struct covering *covering, const struct prefixes *prefixes);
 
 /* Returns false when there are no more. */
 bool covering_next(struct covering *covering, struct candidate *candidate);

@@ -9,7 +9,7 @@
 
 /* All zeros allows everything. */
 struct prefixes {
-    bool known;      /* false in a collection that broomd 1.1 has written to */
+    bool known;      /* false if they have not been worked out, as in a header from broomd 1.1 */
     bool exceptions; /* some member begins with '!' */
     uint8_t ipv4[5]; /* a bit for each prefix length, of entries and exceptions alike */
     uint8_t ipv6[17];

@@ -36,7 +36,7 @@ static bool fill_batch(struct search *search)
 static const struct candidate *find_entry(struct search *search, struct store_bytes *value)
 {
     const struct candidate *found = NULL;
-    covering_rewind(search->covering);
+    covering_rewind(search->covering, &search->header.prefixes);
     while (!found && fill_batch(search)) {
         const struct candidate *end = search->batch + search->count;
         store_hints_drop(search->txn);
@@ -53,10 +53,12 @@ static const struct candidate *find_entry(struct search *search, struct store_by
 /* Whether an exception covers the argument that is no broader than `breadth`. */
 static bool has_exception(const struct search *search, unsigned breadth)
 {
+    if (!prefixes_allow_exceptions(&search->header.prefixes))
+        return false;
     char member[1 + COVERING_DOMAIN_MAX];
     struct candidate next;
     member[0] = EXCEPTION_MARK;
-    covering_rewind(search->covering);
+    covering_rewind(search->covering, &search->header.prefixes);
     while (covering_next(search->covering, &next) && next.breadth <= breadth) {
         memcpy(member + 1, next.text.data, next.text.size);
         store_spend(search->txn, LOOKUP_COST);

@@ -3,8 +3,9 @@
  *
  * A list is a set or a hash. A member that begins with "!" is an exception, and any other is an
  * entry. The most specific of those that cover the argument decides, and an exception wins a tie.
- * Each candidate is a lookup of its own, so nearly all end in the filter. Exceptions and allowlists
- * are searched only once an entry has been found, so they add no lookup of a member to a miss. */
+ * Each candidate is a lookup of its own, so nearly all end in the filter, and a network is one only
+ * if the list's header allows its length. Exceptions and allowlists are searched only once an entry
+ * has been found, so they add no lookup of a member to a miss. */
 #ifndef SERVER_COMMANDS_MATCHER_H
 #define SERVER_COMMANDS_MATCHER_H
 

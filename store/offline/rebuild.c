@@ -1,5 +1,7 @@
 #include "store/offline/rebuild.h"
 
+#include <stdlib.h>
+
 #include "store/journal/segment.h"
 #include "store/levels/temporary.h"
 
@@ -16,6 +18,7 @@ bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *
 void rebuild_close(struct rebuild *rebuild)
 {
     builder_close(&rebuild->builder);
+    prefix_table_free(&rebuild->prefixes);
     if (rebuild->open)
         temporary_discard(&rebuild->temporary);
 }
@@ -38,6 +41,21 @@ static bool write_databases(struct rebuild *rebuild, struct store_error *error)
         &record, error);
 }
 
+static bool add_header(struct rebuild *rebuild, struct store_bytes name, struct store_record header,
+                       struct store_error *error)
+{
+    header.prefixes = prefix_table_get(&rebuild->prefixes, name, header.collection);
+    size_t size = record_size(&header);
+    char *stored = malloc(size);
+    if (!stored)
+        return store_fail(error, "out of memory");
+    record_encode(&header, name, stored);
+    bool added = builder_add(&rebuild->builder, (struct cell){name, {stored, size}, CELL_RECORD, 0},
+                             &header, error);
+    free(stored);
+    return added;
+}
+
 bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_record *record,
                  struct store_error *error)
 {
@@ -45,9 +63,12 @@ bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_r
         return true;
     if (record_is_key(record))
         database_table_add(&rebuild->databases, record);
+    else if (record->type == STORE_MEMBER)
+        prefix_table_add(&rebuild->prefixes, record);
     return (bytes_compare(cell.name, NAME_OF_DATABASE_TABLE) < 0 ||
             write_databases(rebuild, error)) &&
-           builder_add(&rebuild->builder, cell, record, error) &&
+           (record_is_collection(record) ? add_header(rebuild, cell.name, *record, error)
+                                         : builder_add(&rebuild->builder, cell, record, error)) &&
            task_progress(rebuild->task, "writing", rebuild->builder.counts.records, error);
 }
 

@@ -5,6 +5,7 @@
 
 #include "store/base/database_table.h"
 #include "store/levels/builder.h"
+#include "store/offline/prefix_table.h"
 #include "store/offline/task.h"
 
 /* What the result is to the data that it was made from, which decides what replicas make of it. */
@@ -22,6 +23,7 @@ struct rebuild {
     struct builder builder;
     struct database_table databases; /* the caller gives it the old generations, and no counts */
     bool databases_written;
+    struct prefix_table prefixes;
 };
 
 /* The caller holds the lock on `directory`. A NULL `secret` makes a fresh one. Call rebuild_close()
@@ -29,7 +31,8 @@ struct rebuild {
 bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *directory,
                   const struct secret *secret, struct store_error *error);
 
-/* As builder_add(), except that the table of databases is counted afresh. */
+/* As builder_add(), except that the table of databases and each header's prefixes are worked out
+ * afresh. */
 bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_record *record,
                  struct store_error *error);
 

@@ -36,7 +36,6 @@ static void create(struct resolver *resolver, enum store_type type)
     resolver->exists = true;
     resolver->held.type = type;
     resolver->held.collection = ++resolver->last_collection;
-    resolver->held.prefixes.known = true;
 }
 
 static bool settle(struct resolver *resolver)
@@ -99,8 +98,6 @@ static bool edit_members(struct resolver *resolver, const struct store_record *b
             return false;
         if (!resolver->exists && edit_is_entry(edit.kind))
             create(resolver, type);
-        if (edit_is_entry(edit.kind))
-            prefixes_add(&resolver->held.prefixes, edit.member.data, edit.member.size);
         if (resolver->exists &&
             !members_edit(&resolver->members, &resolver->held, &edit, resolver->error))
             return false;

@@ -5,6 +5,8 @@
 #include "protocol/covering.h"
 #include "tests/fuzz/fuzz.h"
 
+static const struct prefixes all;
+
 static void check_domain(struct slice name)
 {
     char *lowered = fuzz_copy(name.data, name.size);
@@ -13,7 +15,7 @@ static void check_domain(struct slice name)
     struct candidate candidate;
 
     covering_of_domain(&covering, name);
-    covering_rewind(&covering);
+    covering_rewind(&covering, &all);
     for (size_t at = 0; at < whole.size; at++) {
         if ((at > 0 && whole.data[at - 1] != '.') || whole.size - at > COVERING_DOMAIN_MAX)
             continue;
@@ -23,7 +25,7 @@ static void check_domain(struct slice name)
     REQUIRE(!covering_next(&covering, &candidate));
 
     covering_add_punycode(&covering, name);
-    covering_rewind(&covering);
+    covering_rewind(&covering, &all);
     for (unsigned breadth = 0; covering_next(&covering, &candidate); breadth = candidate.breadth)
         REQUIRE(candidate.breadth >= breadth && candidate.text.size > 0 &&
                 candidate.text.size <= COVERING_DOMAIN_MAX);
@@ -34,6 +36,31 @@ static void check_domain(struct slice name)
 static unsigned candidates_for(const struct network *network)
 {
     return network->prefix + 1 + (network->prefix == network->width);
+}
+
+/* A list that holds some of the candidates is still asked about each of those, in order. */
+static void check_some_lengths(struct covering *covering, struct slice spelling)
+{
+    struct prefixes some = {.known = true};
+    struct covering narrowed;
+    struct candidate candidate, asked;
+    covering_rewind(covering, &all);
+    for (size_t i = 0; covering_next(covering, &candidate); i++)
+        if (spelling.data[i % spelling.size] % 3 == 0)
+            prefixes_add(&some, candidate.text.data, candidate.text.size);
+
+    REQUIRE(covering_of_network(&narrowed, spelling));
+    covering_rewind(&narrowed, &some);
+    covering_rewind(covering, &all);
+    for (size_t i = 0; covering_next(covering, &candidate); i++) {
+        struct network network;
+        REQUIRE(network_parse(&network, candidate.text));
+        if (prefixes_allow(&some, network.width, network.prefix))
+            REQUIRE(covering_next(&narrowed, &asked) && fuzz_equal(asked.text, candidate.text));
+        else
+            REQUIRE(spelling.data[i % spelling.size] % 3 != 0);
+    }
+    REQUIRE(!covering_next(&narrowed, &asked));
 }
 
 static void check_network(struct slice spelling)
@@ -47,7 +74,7 @@ static void check_network(struct slice spelling)
     unsigned left = candidates_for(&given) + (network_unmap(&ipv4) ? candidates_for(&ipv4) : 0);
 
     unsigned host_bits = 0;
-    covering_rewind(&covering);
+    covering_rewind(&covering, &all);
     for (struct candidate candidate; covering_next(&covering, &candidate); left--) {
         struct network found;
         REQUIRE(network_parse(&found, candidate.text));
@@ -65,6 +92,7 @@ static void check_network(struct slice spelling)
         REQUIRE(strcmp(text, expected) == 0 || (host_bits == 0 && strcmp(text, address) == 0));
     }
     REQUIRE(left == 0);
+    check_some_lengths(&covering, spelling);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -5,7 +5,10 @@ import random
 
 import pytest
 
+import format_2
+from harness import encode
 from model import WRONG_TYPE
+from offline import succeeds
 
 LIST = ["ads.example", "deep.in.ads.example", "test", "192.0.2.0/24", "192.0.2.128/25",
         "198.51.100.7", "198.51.100.9/32", "2001:db8::/32", "2001:db8::1", "2001:db8::2/128",
@@ -24,6 +27,12 @@ def match(request, client):
         return reply.decode() if isinstance(reply, bytes) else reply
 
     return ask
+
+
+def cost(client, *request):
+    """The reply, and how many lookups it took."""
+    client("CONFIG", "RESETSTAT")
+    return client(*request), client.stat("lookups")
 
 
 def test_a_name_is_covered_by_whole_labels_in_any_case(match):
@@ -62,12 +71,58 @@ def test_what_is_no_address_or_no_list_is_an_error(client):
 
 def test_each_candidate_is_a_lookup_until_one_is_found(client):
     client("SADD", "bad", "b.example", "0.0.0.0/0")
-    for command, lookups in {"DOMAIN a.c.example": 3, "DOMAIN a.b.example": 4, "IP 192.0.2.1": 68,
-                             "IP 2001:db8::1": 130}.items():
+    for command, lookups in {"DOMAIN a.c.example": 3, "DOMAIN a.b.example": 2, "IP 192.0.2.1": 1,
+                             "IP 2001:db8::1": 0}.items():
         kind, subject = command.split()
-        client("CONFIG", "RESETSTAT")
-        client(f"MATCH.{kind}", "bad", subject)
-        assert client.stat("lookups") == lookups, command
+        assert cost(client, f"MATCH.{kind}", "bad", subject)[1] == lookups, command
+
+
+def test_an_address_is_looked_up_only_at_the_lengths_that_its_list_has_had(start):
+    daemon = start()
+    with daemon.connect() as client:
+        # In one commit, where a header is otherwise changed in place.
+        client.pipeline([("MULTI",), ("SADD", "old", "192.0.2.0/24", "198.51.100.0/24"),
+                         ("SADD", "old", "10.0.0.0/8", "203.0.113.7"), ("EXEC",)])
+        client.pipeline([("RENAME", "old", "bad"), ("EXPIRE", "bad", 10000)])
+        assert cost(client, "MATCH.IP", "bad", "2001:db8::1") == (None, 0)
+        assert cost(client, "MATCH.IP", "bad", "10.1.1.1") == (b"10.0.0.0/8", 4)
+        client("SADD", "bad", "2001:db8::/32")
+        client("SUNIONSTORE", "copy", "bad")
+    with daemon.restart().connect() as client:
+        client.wait_ready()
+        for key in ("bad", "copy") * 2:  # the second time from the cache of headers
+            assert cost(client, "MATCH.IP", key, "11.1.1.1") == (None, 4)
+            assert cost(client, "MATCH.IP", key, "2001:db9::1") == (None, 1)
+            assert cost(client, "MATCH.IP", key, "::ffff:11.1.1.1") == (None, 5)
+        client("SADD", "bad", "!10.1.0.0/16")
+        assert client("MATCH.IP", "bad", "10.1.1.1") is None
+
+
+def test_an_import_gives_each_list_the_lengths_that_it_has_now(start, tmp_path):
+    """A key that begins with two NULs is stored before its members, and gets all lengths."""
+    keys = ["bad", "\0\0bad"]
+    for change in [("SADD", "192.0.2.0/24", "10.0.0.0/8"), ("SREM", "10.0.0.0/8"),
+                   ("SADD", "!192.0.2.128/25")]:
+        succeeds("import", tmp_path / "lists", "-",
+                 input=b"".join(encode(change[0], key, *change[1:]) for key in keys))
+    with start(data_dir=tmp_path / "lists").connect() as client:
+        costs = [cost(client, "MATCH.IP", key, "10.1.1.1") for key in keys]
+        assert costs == [(None, 2), (None, 34)]
+        for key in keys:
+            assert client("MATCH.IP", key, "192.0.2.1") == b"192.0.2.0/24"
+            assert client("MATCH.IP", key, "192.0.2.129") is None
+        client("SUNIONSTORE", keys[1], keys[1])
+        assert cost(client, "MATCH.IP", keys[1], "10.1.1.1") == (None, 2)
+
+
+def test_a_list_from_an_older_version_gets_its_lengths_at_the_first_start(start, tmp_path):
+    (tmp_path / "old").mkdir()
+    for name, content in format_2.image().items():
+        (tmp_path / "old" / name).write_bytes(content)
+    with start(data_dir=tmp_path / "old").connect() as client:
+        client("SADD", "set", "192.0.2.0/24")
+        assert cost(client, "MATCH.IP", "set", "192.0.2.1") == (b"192.0.2.0/24", 1)
+        assert cost(client, "MATCH.IP", "hash", "192.0.2.1") == (None, 0)
 
 
 @pytest.mark.parametrize("kind, width", [(ipaddress.IPv4Network, 32), (ipaddress.IPv6Network, 128)])
