@@ -82,6 +82,8 @@ struct store_job {
     /* The store's. They start as zero, and are left alone from one submission to the next. */
     struct store_job *next;
     bool needs_flush;
+    bool prompt;         /* it came back by `expected_by` */
+    int64_t expected_by; /* a commit's length after it was last done */
 };
 
 void store_submit(struct store *store, struct store_job *job);

@@ -55,6 +55,7 @@ static struct store_job *pop(struct job_list *list)
 void store_submit(struct store *store, struct store_job *job)
 {
     struct writer *writer = store->writer;
+    job->prompt = clock_monotonic() < job->expected_by;
     pthread_mutex_lock(&writer->lock);
     push(&writer->queue, job);
     bool wake = writer->queue.count == writer->awaited;
@@ -168,6 +169,16 @@ static void gather(struct writer *writer, struct store_txn *txn, struct store_jo
     } while (!store_group_full(txn) && (job = next_job(writer)));
 }
 
+/* A client that paused before its last write will most likely pause again, and waiting for it would
+ * only delay the others. */
+static size_t count_prompt(const struct job_list *jobs)
+{
+    size_t count = 0;
+    for (const struct store_job *job = jobs->first; job; job = job->next)
+        count += job->prompt;
+    return count;
+}
+
 static void run_group(struct writer *writer, struct store_job *job)
 {
     struct store *store = writer->store;
@@ -183,9 +194,10 @@ static void run_group(struct writer *writer, struct store_job *job)
     struct commit last;
     int64_t started = clock_monotonic();
     enum store_status status = group_commit(store->group, &last);
-    writer->timeout = MIN((clock_monotonic() - started) / 2, GATHER_MAX);
+    int64_t ended = clock_monotonic();
+    writer->timeout = MIN((ended - started) / 2, GATHER_MAX);
     pthread_mutex_lock(&writer->lock);
-    writer->company = jobs.count + writer->queue.count;
+    writer->company = count_prompt(&jobs) + writer->queue.count;
     if (holds_back_clients(writer))
         count_stall(writer, begun);
     if (writer->throttled)
@@ -195,6 +207,7 @@ static void run_group(struct writer *writer, struct store_job *job)
     while ((job = pop(&jobs))) {
         job->history = last.history;
         job->sequence = last.sequence;
+        job->expected_by = ended + (ended - started);
         job->done(job, status);
     }
 }
