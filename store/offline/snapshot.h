@@ -56,11 +56,13 @@ void snapshot_cursor_close(struct snapshot_cursor *cursor);
  */
 enum snapshot_step snapshot_next(struct snapshot *snapshot, struct store_error *error);
 
-/* Whether it is a key that FLUSHDB has not removed. */
+/* Whether it is a key that is not known to be flushed. If the table is damaged, none is. */
 static inline bool snapshot_is_live(const struct snapshot *snapshot,
                                     const struct store_record *record)
 {
-    return record_is_key(record) && database_table_is_live(&snapshot->databases, record);
+    return record_is_key(record) &&
+           record_keyspace(record) >=
+               database_table_keyspace(&snapshot->databases, record->database);
 }
 
 void snapshot_rewind(struct snapshot *snapshot);

@@ -1,10 +1,13 @@
 """Numbered databases. test_differential.py compares their commands with Redis's."""
 
+import struct
+
 import pytest
 
 from harness import Error, encode, wait_for
 from nodes import info, wait_logged
-from offline import fill, succeeds
+from offline import fill, succeeds, tool
+from tamper import replace
 from workload import DatabaseContest, assert_check_passes, racing
 
 
@@ -137,6 +140,29 @@ def test_import_backup_and_repair_keep_databases_and_bring_no_flushed_key_back(s
     assert select(client, 1)("KEYS", "*") == [b"one"] and client("DBSIZE") == 1
     assert select(client, 2)("SMEMBERS", "set") == [b"2"] and client("DBSIZE") == 4
     wait_collected(client)
+
+
+def test_a_damaged_table_of_databases_gives_errors_and_a_repair_counts_it_again(start, connect):
+    daemon = start(databases=2)
+    client = connect(daemon)
+    assert client("SET", "zero", 0) == "OK"
+    select(client, 1).pipeline([("SET", "old", 1), ("FLUSHDB",), ("SET", "!live", 1)])
+    client.fill(keys(2000))  # so that it is not in the table's block
+    wait_collected(client)
+    daemon.stop()
+    row = struct.pack(">H", 1) + (1).to_bytes(6, "big") + (2001).to_bytes(6, "big")
+    replace(daemon.data_dir / "data.mdb", row, row[:-1] + b"\7")
+
+    client = select(connect(daemon.start()), 1)
+    assert all("damaged" in reply for reply in client.pipeline([("GET", "!live"), ("DBSIZE",)]))
+    daemon.stop()
+    exported = tool("export", daemon.data_dir)
+    assert exported.returncode == 1 and b"!live" in exported.stdout
+    assert tool("check", daemon.data_dir, "--repair", "--drop-damaged").returncode == 0
+    assert_check_passes(daemon.data_dir)
+    client = select(connect(daemon.start()), 1)
+    assert client("MGET", "!live", "old") == [b"1", None]
+    assert len(client("KEYS", "*")) == client("DBSIZE") > 1000
 
 
 @pytest.mark.threads
