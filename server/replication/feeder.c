@@ -155,7 +155,10 @@ static void feed_replica(struct feeder *feeder)
 
 static void log_end(const struct replica_link *link)
 {
-    static struct log_throttle throttle;
+    static struct log_throttle throttle, refusals;
+    bool refused = link->replica.version == PACKET_VERSION_1_1 && !link->feeding && !link->answer;
+    if (refused && !log_throttle_allows(&refusals)) /* it asks twice a second */
+        return;
     if (link->answer != PACKET_DECLINE)
         log_line(link->closing ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING,
                  "no longer feeding the replica %s: %s", link->name, link->error.text);
