@@ -8,6 +8,7 @@
 #include "server/commands/cursors.h"
 #include "server/commands/index.h"
 #include "server/config/live.h"
+#include "server/monitor/clients.h"
 #include "tests/fuzz/fuzz.h"
 
 #define GROUPS(X)                                                                                  \
@@ -19,6 +20,7 @@ GROUPS(DECLARE)
 
 enum {
     ARGUMENTS_MAX = 40,
+    DATABASES = 3,
     LITERAL = 192, /* from this byte on, an argument is taken from the input itself */
 };
 
@@ -29,12 +31,14 @@ static const char *const words[] = {
     "a", "b", "", "0", "1", "2", "-3", "9", "0.5", "inf", "9223372036854775807",
     "-9223372036854775808", "*", "a*", "match", "count", "limit", "withvalues", "replace", "get",
     "nx", "items", "nocreate", "capacity", "error", "expansion", "nonscaling", "a.b", "::/0", "::1",
+    "db",
 };
 /* clang-format on */
 
 static char directory[] = "/tmp/fuzz_commands-XXXXXX";
 static struct budget memory = {.limit = 256 << 10};
 static struct live_settings settings;
+static struct client client;
 static struct services services = {.settings = &settings, .memory = &memory};
 
 /* The writer thread's, from store_submit() until `done`. */
@@ -93,9 +97,11 @@ static bool run_command(struct store_txn *txn, struct slice *input)
         .argc = argc,
         .reply = &reply,
         .txn = txn,
+        .client = &client,
         .services = &services,
         .max_value_size = 4096,
     };
+    store_select(txn, (unsigned)(shape / 8 % DATABASES));
     store_command_begin(txn, STORE_MAY_WAIT);
     command->run(&call);
     if (reply.buffer.failed)
@@ -149,7 +155,10 @@ static void run_job(struct store_job *job, struct store_txn *txn)
     while (trial.input.size > 0 && run_command(txn, &trial.input))
         continue;
     store_command_begin(txn, STORE_MAY_WAIT);
-    REQUIRE(audit_all(txn, NULL) == store_count(txn));
+    for (unsigned database = 0; database < DATABASES; database++) {
+        store_select(txn, database);
+        REQUIRE(audit_all(txn, NULL) == store_count(txn));
+    }
     REQUIRE(store_command_end(txn) == STORE_OK);
 }
 
@@ -181,7 +190,7 @@ static void set_up(void)
 {
     REQUIRE(sodium_init() >= 0 && mkdtemp(directory) && sem_init(&trial.done, 0, 0) == 0);
     GROUPS(ADD)
-    live_init(&settings, &(struct settings){.epsilon = 0.25}, NULL, NULL);
+    live_init(&settings, &(struct settings){.epsilon = 0.25, .databases = DATABASES}, NULL, NULL);
     struct store_options options = {
         .directory = directory,
         .nosync = true,

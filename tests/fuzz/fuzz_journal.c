@@ -90,9 +90,12 @@ static char *write_effect(struct script *script, char *out)
     if (effect.kind == EFFECT_CLEAR)
         return effect_write(out, &effect);
 
-    struct store_record record = {.type = fuzz_byte(&script->input) % (STORE_ORPHAN + 1)};
+    struct store_record record = {.type = fuzz_byte(&script->input) % (STORE_DATABASE_TABLE + 1)};
     record.key = take_text(script, key);
+    if (record.type == STORE_DATABASE_TABLE)
+        record.key.size = 0;
     record.value = take_text(script, value);
+    record.database = record_is_key(&record) && choice & 128;
     record.collection = record.type != STORE_STRING;
     record.expires = record_is_key(&record) ? choice & 16 : STORE_NO_EXPIRY;
     effect.existed = choice & 32;
