@@ -17,6 +17,7 @@ from rig import Failure, Figures, Rig, Rows, Samples, disk_bytes, proc_figure, w
 from servers import TIMEOUT, Broomd, cpu_ns, poll
 
 NAMES = 10e6
+CHANGED = NAMES / 100  # by a refresh
 REFRESH_RATE = 10e3  # queries a second
 LOADS: dict[str, dict[str, object]] = {"miss": {}, "single_miss": {"window": 1}, "hit": {"hits": 1}}
 
@@ -24,7 +25,7 @@ LOADS: dict[str, dict[str, object]] = {"miss": {}, "single_miss": {"window": 1},
 class NameServer(NamedTuple):
     pid: int
     port: int
-    refresh: Callable[[], object]  # loads the list again, with "new.com" in it
+    refresh: Callable[[], object]  # loads the new edition
 
     def lists(self, label: bytes) -> bool:
         """Whether it answers, and says that LABEL.com is listed."""
@@ -52,35 +53,35 @@ def free_udp_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def write_list(rig: Rig, name: str, before: str = "") -> pathlib.Path:
-    """The data set's keys as names, and "old.com"."""
-    path = rig.scratch / name
-    command = rig.command("dataset", keys=rig.size(NAMES), values=0)
-    with path.open("w") as file, subprocess.Popen(command, stdout=subprocess.PIPE) as keys:
-        print(f"{before}old.com", file=file, flush=True)
-        subprocess.run(["sed", f"s/.*/{before}&.com/"], stdin=keys.stdout, stdout=file, check=True)
-    return path
-
-
-def append(path: pathlib.Path, line: str) -> None:
-    with path.open("a") as file:
-        print(line, file=file)
+def write_lists(rig: Rig, name: str, before: str = "") -> tuple[pathlib.Path, pathlib.Path]:
+    """Two editions, "old" and "new". Each has the data set's keys as names, some names that the
+    other lacks, and "old.com" or "new.com"."""
+    names, changed = rig.size(NAMES), rig.size(CHANGED)
+    paths = rig.scratch / f"{name}.old", rig.scratch / f"{name}.new"
+    for edition, path in enumerate(paths):
+        with path.open("w") as file:
+            print(f"{before}{path.suffix[1:]}.com", file=file, flush=True)
+            for first, keys in ((0, names), (names + edition * changed, changed)):
+                command = rig.command("dataset", first=first, keys=keys, values=0)
+                with subprocess.Popen(command, stdout=subprocess.PIPE) as source:
+                    subprocess.run(["sed", f"s/.*/{before}&.com/"], stdin=source.stdout,
+                                   stdout=file, check=True)
+    return paths
 
 
 @contextlib.contextmanager
 def broomd(rig: Rig) -> Iterator[NameServer]:
-    names, directory = write_list(rig, "names"), rig.empty_directory("dns")
+    (old, new), directory = write_lists(rig, "names"), rig.empty_directory("dns")
     port = free_udp_port()
 
-    def load(*where: object) -> None:
+    def load(names: pathlib.Path, *where: object) -> None:
         subprocess.run([rig.broomd, "import", *map(str, where), "--format", "list", "--into",
                         "names", "--replace", names], stdout=subprocess.DEVNULL, check=True)
 
     def refresh() -> None:
-        append(names, "new.com")
-        load("--server", f"127.0.0.1:{daemon.port}")
+        load(new, "--server", f"127.0.0.1:{daemon.port}")
 
-    load("--data-dir", directory)
+    load(old, "--data-dir", directory)
     warm(directory / "data.mdb")
     with Broomd(rig, 1, directory, dns_port=port, dns_zones="dbl.example=domain:names") as daemon:
         yield NameServer(daemon.process.pid, port, refresh)
@@ -89,12 +90,13 @@ def broomd(rig: Rig) -> Iterator[NameServer]:
 @contextlib.contextmanager
 def rbldnsd(rig: Rig) -> Iterator[NameServer]:
     """A leading dot lists a name and all beneath it. With -f, a child answers during a reload."""
-    names, port = write_list(rig, "dnset", before="."), free_udp_port()
+    (old, new), port = write_lists(rig, "dnset", before="."), free_udp_port()
     command = ["/usr/sbin/rbldnsd", "-n", "-f", "-c", "0", "-b", f"127.0.0.1/{port}",
-               *(("-u", "nobody") if os.getuid() == 0 else ()), f"dbl.example:dnset:{names.name}"]
+               *(("-u", "nobody") if os.getuid() == 0 else ()), f"dbl.example:dnset:{old.name}"]
 
     def refresh() -> None:
-        append(names, ".new.com")
+        new.touch()
+        new.replace(old)
         process.send_signal(signal.SIGHUP)
 
     def ready() -> bool:
@@ -147,7 +149,7 @@ def measure(rig: Rig, samples: Samples) -> None:
     with broomd(rig) as ours, rbldnsd(rig) as theirs:
         servers = {"broomd": ours, "rbldnsd": theirs}
         samples.add("broomd", {"disk_bytes": disk_bytes(rig.scratch / "dns")})
-        samples.add("rbldnsd", {"disk_bytes": (rig.scratch / "dnset").stat().st_size})
+        samples.add("rbldnsd", {"disk_bytes": (rig.scratch / "dnset.old").stat().st_size})
         os.sync()
         for _ in [*rig.repeats, 0, 0]:
             for load, options in LOADS.items():
