@@ -43,12 +43,16 @@ bool keys_read(struct reader *reader)
         return false;
     bool of_hosts = reader->guessed && list_sample(reader).only_hosts;
     struct list_parser parser = {0};
+    struct entry last;
     struct slice line;
     reader->description = "a plain list";
     if (reader->format.header)
         reader->skipped[SKIP_HEADER] += read_key(reader, &line);
     while (read_key(reader, &line)) {
         reader_inspect(reader, line);
+        if (reader->text.unterminated && entry_parse(&last, line) &&
+            entry_has_lost_a_digit(&last, line))
+            reader->cut = READER_CUT_PREFIX;
         if (of_hosts)
             inspect_line(reader, &parser, line);
         reader_put(reader, line, slice_of(FORMAT_KEY_LIST_VALUE));

@@ -13,7 +13,7 @@ bool list_member_admit(struct reader *reader, const struct entry *entry, struct 
 {
     if (reader->text.unterminated && entry_has_lost_a_digit(entry, written)) {
         reader->skipped[SKIP_UNKNOWN]++;
-        reader->cut = "its last line ends inside a prefix length";
+        reader->cut = READER_CUT_PREFIX;
         return false;
     }
     if (entry->kind == ENTRY_RANGE || !words_equal(entry->member, written))

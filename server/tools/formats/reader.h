@@ -67,6 +67,8 @@ enum reader_warning {
 };
 #undef X
 
+#define READER_CUT_PREFIX "its last line ends inside a prefix length"
+
 struct reader;
 
 /* The edit lasts until it returns. If it fails, it fills in the reader's `error`. */

@@ -109,6 +109,7 @@ def test_a_bad_download_is_refused_and_each_remedy_works(daemon, connect):
     client = connect(daemon)
     for text, message, mended, flags in [
         (b"# Nets\n10.0.0.0/8\n103.2.44.0/2", b"with a newline", None, []),
+        (b"224.0.0.0/4\n103.2.44.0/2", b"with a newline", None, []),
         (b"10.0.0.0/8\n128.0.0.0/1", b"with a newline", None, []),
         (b"0.0.0.0 a.test\n0.0.0.0 b.test\n0.0.0.0 c", b"with a newline", None, []),
         (b"||a.test^\n||b.test^\n||c.test", b"with a newline", None, []),
