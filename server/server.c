@@ -252,6 +252,8 @@ struct server *server_start(const struct settings *settings, struct event_base *
 bool server_stop(struct server *server)
 {
     listener_close(server->listener);
+    if (server->services.replication)
+        replication_hurry(server->services.replication);
     for (unsigned i = 0; i < server->worker_count; i++)
         worker_ask_to_stop(server->workers[i]);
     for (unsigned i = 0; i < server->worker_count; i++)

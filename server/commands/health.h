@@ -12,6 +12,10 @@
 
 struct health {
     _Atomic int64_t readable_until; /* clock_monotonic(), or one of the two above */
+
+    /* Why Sentinel should replace this primary, as static text; or NULL. */
+    const char *(*distress)(void *context);
+    void *context;
 };
 
 /* Returns NULL if reads of data may be answered, or else a static error with its Redis code. It is

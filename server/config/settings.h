@@ -57,6 +57,7 @@ struct settings {
     struct endpoint announce_address;
     unsigned replica_priority;
     uint64_t replica_backlog_size;
+    unsigned replica_max_lag_seconds; /* 0 for off */
     unsigned sync_replicas;
     unsigned sync_timeout_ms;
 };

@@ -14,6 +14,8 @@ enum {
     CLIENT_LABEL_MAX = 1024,
 };
 
+#define CLIENT_SENTINEL_CHANNEL "__sentinel__:hello"
+
 enum client_label {
     CLIENT_NAME,
     CLIENT_LIB_NAME,
@@ -50,6 +52,7 @@ struct client {
     atomic_bool resp3;
     atomic_uint database;
     atomic_bool parked;
+    atomic_bool greets_sentinels; /* it has published to CLIENT_SENTINEL_CHANNEL */
     atomic_size_t subscriptions;
     uint64_t last_history, last_sequence; /* of the commit that holds its last write */
 
@@ -71,6 +74,15 @@ static inline const char *client_user(const struct client *client)
 
 /* Appends the client's line of CLIENT LIST, without a line break. */
 void client_describe(const struct client *client, struct buffer *text);
+
+/* Redis Sentinel is known by its name for its connections or, if it may not set one, by its
+ * greetings to the others. Under the register's lock, or on the thread that holds the client. */
+static inline bool client_is_sentinel(const struct client *client)
+{
+    static const char prefix[] = "sentinel-";
+    const char *name = client->labels[CLIENT_NAME];
+    return client->greets_sentinels || (name && strncmp(name, prefix, sizeof prefix - 1) == 0);
+}
 
 /* Has the connection closed. The rule for `notify` applies. */
 static inline void client_kill(struct client *client)

@@ -32,7 +32,8 @@ static enum session_need answer(struct connection *connection)
 
     if (loop->stopping || session->client.killed) {
         /* A transaction that has been committed is still owed the rest of its reply. */
-        session->closing |= !deferred_is_pending(&session->deferred);
+        session->closing |=
+            !deferred_is_pending(&session->deferred) && !session_owes_refusals(session);
     } else if (need == SESSION_NEEDS_INPUT && connection->ended) {
         /* Half a request must not run: it may be a write whose value was cut short. */
         if (session_unanswered(session).size > 0)

@@ -65,6 +65,11 @@ void stream_adopt(struct stream *stream, struct transport *transport)
     *transport = (struct transport){.fd = -1};
 }
 
+const char *stream_local_address(const struct stream *stream)
+{
+    return stream->client.local_address;
+}
+
 static void on_kill(struct client *client)
 {
     stream_interrupt((struct stream *)(void *)((char *)client - offsetof(struct stream, client)));

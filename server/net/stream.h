@@ -30,6 +30,9 @@ void stream_adopt(struct stream *stream, struct transport *transport);
 /* Shows a connected stream in CLIENT LIST until it is freed. CLIENT KILL then interrupts it. */
 void stream_register(struct stream *stream, struct clients *clients, enum client_type type);
 
+/* Of a registered stream: this end, as HOST:PORT. */
+const char *stream_local_address(const struct stream *stream);
+
 /* Gives at least one byte, or none if `patience` has passed; 0 does not wait. Fails at the end of
  * the input too. */
 bool stream_read_some(struct stream *stream, void *data, size_t capacity, size_t *size,

@@ -1,9 +1,13 @@
 #include "server/replication/apply.h"
 
 #include <inttypes.h>
+#include <sys/param.h>
 
 #include "server/monitor/log.h"
 #include "server/monitor/stats.h"
+#include "server/replication/discards.h"
+
+#define LOG_INTERVAL (10 * SECOND)
 
 static struct store *store_of(const struct applier *applier)
 {
@@ -18,13 +22,35 @@ static struct store_bytes bytes_of(struct slice slice)
 static void tell(struct applier *applier, enum packet_kind kind)
 {
     applier->told_at = clock_monotonic();
-    applier->tell(applier->context, kind, store_point(store_of(applier)).sequence);
+    applier->tell(applier->context, kind, store_sound_point(store_of(applier)).sequence);
+}
+
+static void tell_declined(struct applier *applier)
+{
+    applier->state = LINK_DECLINED;
+    applier->tell(applier->context, PACKET_DECLINE,
+                  node_is_eligible(applier->node) ? store_sound_point(store_of(applier)).sequence
+                                                  : 0);
+}
+
+static void report_if_due(struct applier *applier)
+{
+    if (clock_monotonic() - applier->told_at >= PACKET_INTERVAL)
+        tell(applier, applier->state == LINK_COPYING ? PACKET_BUSY : PACKET_SYNCED);
+}
+
+static bool keep_working(void *context)
+{
+    struct applier *applier = context;
+    report_if_due(applier);
+    return applier->node->generation == applier->generation;
 }
 
 static void publish(struct applier *applier)
 {
     applier->link->state = applier->state;
-    node_publish(applier->node, applier->generation, applier->link);
+    if (!applier->claiming)
+        node_publish(applier->node, applier->generation, applier->link);
 }
 
 static bool hold(struct applier *applier, struct store_error *error)
@@ -40,6 +66,8 @@ static bool remember(struct applier *applier, enum loss consent, uint64_t in_ste
     if (!hold(applier, error))
         return false;
     struct role role = node_role(applier->node);
+    if (applier->claiming)
+        term = MAX(term, role.term);
     bool news = role.consent != consent || role.in_step != in_step || role.term != term;
     role.consent = consent;
     role.in_step = in_step;
@@ -49,7 +77,46 @@ static bool remember(struct applier *applier, enum loss consent, uint64_t in_ste
     return saved;
 }
 
+static bool take_peers(struct applier *applier, struct slice text, struct store_error *error)
+{
+    struct addresses peers;
+    if (!addresses_parse(&peers, text))
+        return store_fail(error, "the primary sent a list of peers that cannot be read");
+    if (!hold(applier, error))
+        return false;
+    struct role role = node_role(applier->node);
+    bool news = !addresses_equal(&role.peers, &peers);
+    role.peers = peers;
+    bool saved = !news || node_save(applier->node, &role, error);
+    node_release(applier->node);
+    return saved;
+}
+
 /* The greeting. */
+
+/* The primary cannot tell where they parted if it never had this node's last history. */
+static void find_fork(struct applier *applier)
+{
+    struct greeting *greeting = &applier->greeting;
+    struct store *store = store_of(applier);
+    greeting->shared = MAX(greeting->shared, store_shared_sequence(store, greeting->point));
+    for (size_t i = 0; i < greeting->history_count; i++)
+        greeting->shared =
+            MAX(greeting->shared, store_shared_sequence(store, greeting->histories[i]));
+}
+
+/* Following a primary that has been replaced would confirm writes that its successor lacks. */
+static bool check_term(struct applier *applier, struct store_error *error)
+{
+    struct role role = node_role(applier->node);
+    if (applier->claiming || applier->greeting.term >= role_term(&role) ||
+        applier->greeting.point.origin != store_point(store_of(applier)).origin)
+        return true;
+    tell_declined(applier);
+    return store_fail(error, "the primary is from before the last failover, or was restored from a "
+                             "backup, so this node keeps its data. Send REPLICAOF with the right "
+                             "primary's address, or with this one's to follow it all the same");
+}
 
 static enum loss loss_of(struct store_point own, const struct greeting *greeting)
 {
@@ -65,12 +132,12 @@ static enum loss loss_of(struct store_point own, const struct greeting *greeting
 static bool decline(struct applier *applier, enum loss loss, struct store_error *error)
 {
     static const char *const causes[] = {
+        [LOSS_NONE] = "has nothing to give",
         [LOSS_TAIL] = "lacks commits that this replica has, as if restored from a backup",
         [LOSS_ALL] = "holds an unrelated database",
         [LOSS_ALL_FOR_NOTHING] = "is empty",
     };
-    applier->state = LINK_DECLINED;
-    tell(applier, PACKET_DECLINE);
+    tell_declined(applier);
     if (loss == LOSS_TAIL && node_role(applier->node).in_step && !node_is_eligible(applier->node))
         return store_fail(error, "this node's data has been repaired or replaced, and may differ. "
                                  "Send REPLICAOF with the primary's address to take a full copy");
@@ -96,17 +163,70 @@ static void log_loss(const struct applier *applier, enum loss loss, struct store
         log_line(LOG_LEVEL_INFO, "taking a full copy from %s", applier->primary);
 }
 
+static bool check_room(struct applier *applier, struct store_error *error)
+{
+    uint64_t needed = applier->greeting.bytes, room = store_disk_room(store_of(applier));
+    uint64_t limit = applier->node->max_db_size;
+    if (needed > limit)
+        return store_fail(error, "a full copy of %" PRIu64 " MB would exceed max_db_size",
+                          needed >> 20);
+    return needed <= room ||
+           store_fail(error, "a full copy of %" PRIu64 " MB would not fit on the disk",
+                      needed >> 20);
+}
+
+/* A client's own order is obeyed even if they cannot be saved, and needs no export of a database
+ * that it has chosen to replace. */
+static bool save_discards(struct applier *applier, enum loss loss, enum loss consent,
+                          struct store_error *error)
+{
+    bool ordered = consent == LOSS_ALL_FOR_NOTHING;
+    struct store_error cause;
+    struct discards discards = {
+        .store = store_of(applier),
+        .directory = applier->node->directory,
+        .shared = loss == LOSS_TAIL ? applier->greeting.shared : 0,
+        .proceed = keep_working,
+        .context = applier,
+    };
+    if (loss == LOSS_NONE || (ordered && loss != LOSS_TAIL))
+        return true;
+    if (discards_save(&discards, &cause))
+        log_line(LOG_LEVEL_WARNING, "what %s lacks is saved in %s, for 'broomd import'",
+                 applier->primary, discards.path);
+    else if (ordered)
+        log_line(LOG_LEVEL_WARNING, "what %s lacks is not saved: %s", applier->primary, cause.text);
+    else
+        return store_fail(error,
+                          "the commits that the primary lacks cannot be saved: %s. Send REPLICAOF "
+                          "with the primary's address to give them up",
+                          cause.text);
+    return true;
+}
+
 static bool consider_offer(struct applier *applier, struct store_error *error)
 {
     struct store_point own = store_point(store_of(applier));
     struct role role = node_role(applier->node);
+    find_fork(applier);
     enum loss loss = loss_of(own, &applier->greeting);
-    bool superseded = loss == LOSS_TAIL && applier->greeting.term > role.term;
-    if (loss > role.consent && !superseded)
+
+    /* Data that has never followed any primary may be a backup, and the only copy. */
+    bool restored = !role.term && !role.in_step && !role.has_replicas;
+    bool superseded = loss == LOSS_TAIL && applier->greeting.term > role.term && !restored;
+    bool has_nothing =
+        own.sequence > 0 && applier->greeting.shared == applier->greeting.point.sequence;
+    if (applier->claiming ? loss != LOSS_NONE || has_nothing : loss > role.consent && !superseded)
         return decline(applier, loss, error);
+    if (!check_term(applier, error) || !check_room(applier, error))
+        return false;
+    applier->state = LINK_COPYING;
+    if (!save_discards(applier, loss, role.consent, error))
+        return false;
 
     /* Consent narrows to the primary that was met, in case that one dies and comes back empty. */
-    if (!remember(applier, loss, loss == LOSS_NONE ? role.in_step : 0, role.term, error))
+    if (!remember(applier, loss, loss == LOSS_NONE ? role.in_step : 0,
+                  MIN(role.term, applier->greeting.term), error))
         return false;
     applier->installation = store_install_open(store_of(applier), error);
     if (!applier->installation)
@@ -114,7 +234,9 @@ static bool consider_offer(struct applier *applier, struct store_error *error)
     if (loss != LOSS_NONE)
         applier->discarding = own.sequence - (loss == LOSS_TAIL ? applier->greeting.shared : 0);
     log_loss(applier, loss, own);
-    applier->state = LINK_COPYING;
+    applier->link->copied = 0;
+    applier->link->copy_size = applier->greeting.records;
+    applier->logged_at = clock_monotonic();
     tell(applier, PACKET_ACCEPT);
     return true;
 }
@@ -132,6 +254,8 @@ static bool begin_commits(struct applier *applier, struct store_error *error)
 
 static bool resume(struct applier *applier, struct store_error *error)
 {
+    if (!check_term(applier, error))
+        return false;
     log_line(LOG_LEVEL_INFO, "resuming from %s after commit %" PRIu64 ", with nothing discarded",
              applier->primary, store_point(store_of(applier)).sequence);
     stats_add(&applier->node->services->stats->resumptions, 1);
@@ -140,24 +264,23 @@ static bool resume(struct applier *applier, struct store_error *error)
 
 /* A full copy. */
 
-static void report_if_due(struct applier *applier)
+static bool add_to_copy(struct applier *applier, struct slice run, struct store_error *error)
 {
-    if (clock_monotonic() - applier->told_at >= PACKET_INTERVAL)
-        tell(applier, applier->state == LINK_COPYING ? PACKET_BUSY : PACKET_SYNCED);
-}
-
-static bool keep_installing(void *context)
-{
-    struct applier *applier = context;
-    report_if_due(applier);
-    return applier->node->generation == applier->generation;
+    struct primary_link *link = applier->link;
+    link->copied = MAX(link->copied, store_copy_progress(bytes_of(run)));
+    if (clock_monotonic() - applier->logged_at >= LOG_INTERVAL) {
+        applier->logged_at = clock_monotonic();
+        log_line(LOG_LEVEL_INFO, "copied %" PRIu64 " of about %" PRIu64 " records from %s",
+                 link->copied, MAX(link->copied, link->copy_size), applier->primary);
+    }
+    return store_install_add(applier->installation, bytes_of(run), error);
 }
 
 static bool install(struct applier *applier, struct store_error *error)
 {
     if (!hold(applier, error))
         return false;
-    bool installed = store_install_finish(applier->installation, keep_installing, applier, error);
+    bool installed = store_install_finish(applier->installation, keep_working, applier, error);
     node_release(applier->node);
     store_install_close(applier->installation);
     applier->installation = NULL;
@@ -189,16 +312,31 @@ static bool apply(struct applier *applier, struct store_error *error)
     return applied;
 }
 
+static void warn_if_oversized(struct applier *applier)
+{
+    if (clock_monotonic() - applier->logged_at < SECOND)
+        return;
+    applier->logged_at = clock_monotonic();
+    bool oversized = node_is_oversized(applier->node);
+    if (oversized && !applier->oversized)
+        log_line(LOG_LEVEL_WARNING, "the data exceeds max_db_size: this replica goes on following, "
+                                    "but cannot be promoted until the setting is raised");
+    applier->oversized = oversized;
+}
+
 /* A node becomes eligible before it says that it has synced what makes it so. */
 static bool note_progress(struct applier *applier, struct store_error *error)
 {
     struct store_point own = store_point(store_of(applier));
+    warn_if_oversized(applier);
     lag_note(&applier->link->lag, applier->head, own.sequence, applier->link->heard_at);
     if (applier->state != LINK_CATCHING_UP || own.sequence < applier->greeting.point.sequence)
         return true;
     if (!remember(applier, LOSS_NONE, own.history, applier->greeting.term, error))
         return false;
-    log_line(LOG_LEVEL_INFO, "in step with %s at commit %" PRIu64, applier->primary, own.sequence);
+    if (!applier->claiming)
+        log_line(LOG_LEVEL_INFO, "in step with %s at commit %" PRIu64, applier->primary,
+                 own.sequence);
     applier->state = LINK_UP;
     applier->link->trouble.text[0] = '\0';
     return true;
@@ -221,13 +359,15 @@ static bool take_packet(struct applier *applier, const struct packet *packet,
             return consider_offer(applier, error);
     }
     if (applier->state == LINK_COPYING && packet->kind == PACKET_COPY)
-        return store_install_add(applier->installation, bytes_of(packet->payload), error);
+        return add_to_copy(applier, packet->payload, error);
     if (applier->state == LINK_COPYING && packet->kind == PACKET_COPY_END)
         return install(applier, error);
     if (applier->state >= LINK_CATCHING_UP && packet->kind == PACKET_COMMITS) {
         buffer_append(&applier->commits, packet->payload.data, packet->payload.size);
         return !applier->commits.failed || store_fail(error, "out of memory");
     }
+    if (applier->state >= LINK_CATCHING_UP && packet->kind == PACKET_PEERS)
+        return take_peers(applier, packet->payload, error);
     return store_fail(error, "the primary sent a packet out of turn");
 }
 

@@ -11,19 +11,21 @@ struct applier {
     struct node *node;
     uint64_t generation;
     const char *primary;       /* its address, for the log */
+    bool claiming;             /* it is a peer, and this node a candidate */
     struct primary_link *link; /* kept up to date, and published */
     void (*tell)(void *context, enum packet_kind kind, uint64_t sequence);
     void *context;
 
     enum link_state state; /* of this connection */
     bool closed;           /* the primary has ended it in good order */
+    struct greeting greeting;
 
     /* Private. */
-    struct greeting greeting;
     uint64_t head, discarding;
     struct store_installation *installation;
     struct buffer commits;
-    int64_t told_at;
+    int64_t told_at, logged_at;
+    bool oversized;
 };
 
 /* Acts on the whole packets at the start of `input` and advances past them. All their commits share

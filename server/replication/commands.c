@@ -3,10 +3,9 @@
 
 #include "server/commands/call.h"
 #include "server/commands/family.h"
-#include "server/replication/handshake.h"
+#include "server/replication/orders.h"
 #include "server/replication/replication.h"
 #include "server/replication/report.h"
-#include "server/replication/sentinel.h"
 #include "server/session/session.h"
 
 static struct node *node_of(const struct call *call)
@@ -28,16 +27,23 @@ static void reply_outcome(struct call *call, bool done, const struct store_error
         reply_error(call->reply, "ERR the role is unchanged: %s", error->text);
 }
 
+/* Sentinel may be denied its name, but it always gives an order inside a transaction. */
+static bool is_from_sentinel(const struct call *call)
+{
+    return client_is_sentinel(call->client) || deferred_is_pending(&session_of(call)->deferred);
+}
+
 static void command_replicaof(struct call *call)
 {
     struct node *node = node_of(call);
     struct role role = node_role(node);
-    bool by_sentinel = client_is_sentinel(call->client);
+    bool by_sentinel = is_from_sentinel(call);
     struct endpoint primary;
     struct store_error error;
 
     if (call_is(call, 1, "no") && call_is(call, 2, "one"))
-        reply_outcome(call, node_promote(node, by_sentinel, &error), &error);
+        reply_outcome(call, by_sentinel ? order_promote(node, &error) : order_detach(node, &error),
+                      &error);
     else if (!endpoint_make(&primary, slice_of("host"), call->argv[2]))
         reply_error(call->reply, "ERR Invalid master port");
     else if (!endpoint_make(&primary, call->argv[1], call->argv[2]))
@@ -45,7 +51,7 @@ static void command_replicaof(struct call *call)
     else if (endpoint_equal(&primary, &role.primary) && node_link(node).state >= LINK_COPYING)
         reply_status(call->reply, "OK Already connected to specified master");
     else
-        reply_outcome(call, node_follow(node, &primary, by_sentinel, &error), &error);
+        reply_outcome(call, order_follow(node, &primary, by_sentinel, &error), &error);
 }
 
 static void command_role(struct call *call)
@@ -119,6 +125,33 @@ static bool find_host(const struct call *call, struct endpoint *address, struct 
     return true;
 }
 
+static void reply_standing(struct call *call, struct store_point asker)
+{
+    struct node *node = node_of(call);
+    struct role role = node_role(node);
+    char text[STANDING_TEXT_SIZE];
+    struct standing standing = {
+        .run = node->run,
+        .state = role.state,
+        .term = role_term(&role),
+        .point = store_sound_point(call->services->store),
+        .shared = node_shared_sequence(node, asker),
+        .chosen = role.chosen,
+        .eligible = node_is_eligible(node),
+        .linked = node_link(node).state == LINK_UP,
+    };
+    reply_status(call->reply, standing_print(&standing, text));
+}
+
+/* The roles in between must hear of a request, which may wait for the disk. A feeder tells them. */
+static const char *refusal_of(struct node *node, const struct handshake *handshake)
+{
+    enum role_state state = node_role(node).state;
+    return handshake->purpose == PURPOSE_FOLLOW && (state == ROLE_PRIMARY || state == ROLE_REPLICA)
+               ? replicas_refusal(&node->replicas)
+               : NULL;
+}
+
 static void command_replicate(struct call *call)
 {
     struct handshake handshake;
@@ -128,7 +161,11 @@ static void command_replicate(struct call *call)
         reply_error(call->reply, "ERR %s", error.text);
         return;
     }
-    const char *refusal = replicas_refusal(&node_of(call)->replicas);
+    if (handshake.purpose == PURPOSE_ASK) {
+        reply_standing(call, handshake.point);
+        return;
+    }
+    const char *refusal = refusal_of(node_of(call), &handshake);
     struct arrival *arrival = refusal ? NULL : malloc(sizeof *arrival);
     if (!arrival) {
         reply_error(call->reply, "ERR %s", refusal ? refusal : "out of memory");
@@ -155,7 +192,8 @@ const struct command replication_commands[] = {
     {"wait", command_wait, 3, SETTLED, NO_KEYS, CONNECTION,
      "numreplicas timeout", "Wait until replicas have synced this client's writes"},
     {"replicate", command_replicate, -2, SETTLED | NO_MULTI, NO_KEYS, ADMIN,
-     "version id host port origin history sequence", "Be fed as a replica; for broomd's own use"},
+     "version id host port origin history sequence [term purpose]",
+     "Be fed as a replica; for broomd's own use"},
     {0},
 };
 /* clang-format on */

@@ -1,31 +1,24 @@
 #include "server/replication/follower.h"
 
-#include <stdio.h>
 #include <sys/param.h>
 
 #include "server/config/live.h"
 #include "server/monitor/log.h"
 #include "server/replication/apply.h"
-#include "server/replication/handshake.h"
-#include "server/replication/peer.h"
-#include "server/replication/sentinel.h"
+#include "server/replication/dial.h"
 
-#define DIAL_TIME (2 * SECOND)
 #define RETRY_FIRST (50 * MILLISECOND)
 #define RETRY_LAST SECOND
 #define RETRY_COPY_LAST (30 * SECOND) /* a copy that keeps failing is a burden on the primary */
 
-/* How long a primary may be silent. A promotion that it has not answered comes only after the other
- * replicas have begun to doubt it. */
-#define SILENCE_TO_DOUBT (1500 * MILLISECOND)
-#define SILENCE_TO_PROMOTE (2 * SECOND)
 #define SILENCE_TO_HANG_UP (15 * SECOND)
 
-#define DOUBT_TIME (5 * SECOND)
+/* Sentinel closes the clients of a primary that it demotes, and some libraries wait for that. One
+ * that has stepped down by itself does the same, when Sentinel has had time to learn of it. */
+#define CLIENTS_TIME (2 * SECOND)
 
 enum {
     BATCH_SIZE = 4 << 20, /* about the most that shares one sync */
-    REPLY_MAX = 1024,
 };
 
 struct follower {
@@ -35,8 +28,9 @@ struct follower {
     char name[ENDPOINT_TEXT_SIZE];
     struct primary_link link;
     struct peer peer;
-    bool lost_touch;
-    int64_t doubt_until;
+    struct endpoint local; /* this end of the connection */
+    bool is_old;           /* the other node is broomd 1.1 */
+    uint64_t claim;        /* the term that this candidate is about to begin, or 0 */
 };
 
 static bool is_current(const struct follower *follower)
@@ -44,20 +38,20 @@ static bool is_current(const struct follower *follower)
     return follower->node->generation == follower->generation;
 }
 
-static void find_sentinel(void *found, struct client *client)
+static void close_client(void *context, struct client *client)
 {
-    *(bool *)found |= client_is_sentinel(client);
+    (void)context;
+    if (client->type == CLIENT_NORMAL && !client_is_sentinel(client))
+        client_kill(client);
 }
 
-static bool is_in_doubt(struct follower *follower)
+static void close_clients_if_due(struct node *node)
 {
-    if (follower->lost_touch) {
-        bool watched = false;
-        clients_visit(follower->node->services->clients, find_sentinel, &watched);
-        follower->doubt_until = watched ? clock_monotonic() + DOUBT_TIME : 0;
-        follower->lost_touch = false;
+    int64_t since = node->stepped_down_at;
+    if (since && clock_monotonic() - since > CLIENTS_TIME) {
+        node->stepped_down_at = 0;
+        clients_visit(node->services->clients, close_client, NULL);
     }
-    return clock_monotonic() < follower->doubt_until;
 }
 
 /* If the connection has failed, receiving will say so, after it has given what had arrived. */
@@ -65,8 +59,6 @@ static void tell(void *context, enum packet_kind kind, uint64_t sequence)
 {
     struct follower *follower = context;
     struct store_error ignored;
-    if (kind == PACKET_SYNCED && is_in_doubt(follower))
-        kind = PACKET_SYNCED_IN_DOUBT;
     packet_write(&follower->peer.output, (struct packet){.kind = kind, .sequence = sequence});
     (void)peer_send(&follower->peer, &ignored);
 }
@@ -75,99 +67,37 @@ static void tell(void *context, enum packet_kind kind, uint64_t sequence)
  * has taken is not mistaken for the primary's silence. */
 static bool await(struct follower *follower, struct store_error *error)
 {
-    int64_t silence = clock_monotonic() - follower->peer.heard_at;
-    if (silence > SILENCE_TO_DOUBT)
-        follower->lost_touch = true;
-    if (silence > (follower->node->handing_over ? SILENCE_TO_PROMOTE : SILENCE_TO_HANG_UP))
+    if (clock_monotonic() - follower->peer.heard_at > SILENCE_TO_HANG_UP)
         return store_fail(error, "the primary is silent");
     peer_trim(&follower->peer);
     peer_wait(&follower->peer, PACKET_INTERVAL);
     return is_current(follower) || store_fail(error, "the role has changed");
 }
 
-/* The handshake. */
-
-static struct endpoint address_to_announce(const struct settings *settings)
+static enum dial_outcome introduce(struct follower *follower, struct store_error *error)
 {
-    static const char *const unspecific[] = {"0.0.0.0", "::", "127.0.0.1", "::1"};
-    if (settings->announce_address.port)
-        return settings->announce_address;
-
-    bool tls = settings->tls_port && (settings->tls_replication || !settings->port);
-    struct endpoint address = {.port = (uint16_t)(tls ? settings->tls_port : settings->port)};
-    const char *host = settings->bind;
-    for (size_t i = 0; i < sizeof unspecific / sizeof *unspecific; i++)
-        if (strcmp(host, unspecific[i]) == 0)
-            host = HANDSHAKE_ANY_HOST;
-    snprintf(address.host, sizeof address.host, "%s", host);
-    return address;
+    struct node *node = follower->node;
+    struct handshake handshake =
+        dial_handshake(node, follower->claim ? PURPOSE_CLAIM : PURPOSE_FOLLOW);
+    if (follower->claim)
+        handshake.term = follower->claim;
+    enum dial_outcome outcome = dial_introduce(node, follower->generation, &follower->peer,
+                                               &handshake, SILENCE_TO_HANG_UP, error);
+    follower->is_old = outcome == DIAL_TOO_NEW;
+    if (!follower->is_old)
+        return outcome;
+    handshake.version = PACKET_VERSION_1_1;
+    return dial_introduce(node, follower->generation, &follower->peer, &handshake,
+                          SILENCE_TO_HANG_UP, error);
 }
-
-static bool check_reply(struct slice line, struct store_error *error)
-{
-    char text[256];
-    if (slice_is(line, "+OK"))
-        return true;
-    slice_escape(line, text, sizeof text);
-    if (text[0] != '-')
-        return store_fail(error, "it is not a broomd: it answered '%s'", text);
-
-    const char *hint = "";
-    if (strstr(text, "NOAUTH") || strstr(text, "WRONGPASS") || strstr(text, "ERR AUTH"))
-        hint = " (primary_password must be the primary's password)";
-    else if (strstr(text, "NOPERM"))
-        hint = " (primary_user needs +replicate in the primary's acl_file)";
-    else if (strstr(text, "unknown command"))
-        return store_fail(error, "it is not a broomd that can feed replicas");
-    return store_fail(error, "it answered: %s%s", text + 1, hint);
-}
-
-static bool read_reply(struct follower *follower, struct store_error *error)
-{
-    struct peer *peer = &follower->peer;
-    for (;;) {
-        bool open = peer_send(peer, error);
-        open = peer_receive(peer, REPLY_MAX, error) && open;
-        struct slice input = peer_input(peer);
-        const char *end = memmem(input.data, input.size, "\r\n", 2);
-        if (end || input.size >= REPLY_MAX) {
-            size_t size = end ? (size_t)(end - input.data) : input.size;
-            bool accepted = check_reply((struct slice){input.data, size}, error);
-            size = MIN(size + 2, input.size);
-            peer_keep(peer, (struct slice){input.data + size, input.size - size});
-            return accepted;
-        }
-        if (!open || !await(follower, error))
-            return false;
-    }
-}
-
-static bool introduce(struct follower *follower, const struct settings *settings, unsigned version,
-                      struct store_error *error)
-{
-    struct store *store = follower->node->services->store;
-    store_barrier(store); /* a primary that has just stepped down may still be committing */
-    struct handshake handshake = {
-        .version = version,
-        .id = node_role(follower->node).id,
-        .address = address_to_announce(settings),
-        .point = store_point(store),
-    };
-    unsigned replies = handshake_write(&follower->peer.output, &handshake, settings->primary_user,
-                                       settings->primary_password);
-    while (replies > 0 && read_reply(follower, error))
-        replies--;
-    return replies == 0;
-}
-
-/* One connection. */
 
 static void converse(struct follower *follower, struct applier *applier, struct store_error *error)
 {
     struct peer *peer = &follower->peer;
     bool asked = false;
     for (bool open = true; open;) {
-        if (follower->node->handing_over && applier->state >= LINK_CATCHING_UP && !asked) {
+        close_clients_if_due(follower->node);
+        if (follower->claim && follower->is_old && applier->state >= LINK_CATCHING_UP && !asked) {
             tell(follower, PACKET_HANDOVER, 0);
             asked = true;
         }
@@ -186,63 +116,44 @@ static void converse(struct follower *follower, struct applier *applier, struct 
         else if (open)
             open = await(follower, error);
     }
-    if (asked && applier->closed)
-        log_line(LOG_LEVEL_INFO, "%s has handed over with all its commits", follower->name);
-    else if (asked)
-        log_line(LOG_LEVEL_WARNING, "%s did not hand over: %s", follower->name, error->text);
 }
 
-static struct stream *dial(struct follower *follower, const struct settings *settings,
-                           struct store_error *error)
+/* One connection. The applier is left with how far it came, and `error` with why it ended. */
+static enum dial_outcome attempt(struct follower *follower, struct applier *applier,
+                                 struct store_error *error)
 {
-    const struct services *services = follower->node->services;
-    struct stream *stream = stream_create();
-    if (!stream) {
-        store_fail(error, "out of memory or descriptors");
-        return NULL;
-    }
-    if (!stream_dial(stream, follower->primary->host, follower->primary->port,
-                     settings->tls_replication ? services->tls : NULL, DIAL_TIME, error)) {
-        stream_free(stream);
-        return NULL;
-    }
-    stream_register(stream, services->clients, CLIENT_PRIMARY);
-    return stream;
-}
-
-/* Returns how far it came, and why it ended. */
-static enum link_state attempt(struct follower *follower, struct store_error *error)
-{
-    struct settings settings;
-    live_copy(follower->node->services->settings, &settings);
-    struct stream *stream = dial(follower, &settings, error);
-    if (!stream)
-        return LINK_DOWN;
-
-    struct applier applier = {
-        .node = follower->node,
+    struct node *node = follower->node;
+    struct peer *peer = &follower->peer;
+    enum dial_outcome outcome = DIAL_FAILED;
+    *applier = (struct applier){
+        .node = node,
         .generation = follower->generation,
         .primary = follower->name,
+        .claiming = follower->claim != 0,
         .link = &follower->link,
         .tell = tell,
         .context = follower,
     };
-    peer_open(&follower->peer, stream, follower->node->wake);
-    if (introduce(follower, &settings, PACKET_VERSION, error) ||
-        (strstr(error->text, HANDSHAKE_WRONG_VERSION) &&
-         introduce(follower, &settings, PACKET_VERSION_1_1, error)))
-        converse(follower, &applier, error);
-    peer_close(&follower->peer);
-    applier_end(&applier);
-    return applier.state;
+    peer_open(peer, stream_create(), node->wake);
+    if (dial_connect(node, peer->stream, follower->primary, error)) {
+        stream_register(peer->stream, node->services->clients, CLIENT_PRIMARY);
+        (void)endpoint_parse(&follower->local, slice_of(stream_local_address(peer->stream)));
+        outcome = introduce(follower, error);
+    }
+    if (outcome == DIAL_ACCEPTED)
+        converse(follower, applier, error);
+    peer_close(peer);
+    applier_end(applier);
+    return outcome;
 }
+
+/* Following. */
 
 static void note_failure(struct follower *follower, enum link_state reached,
                          const struct store_error *error)
 {
     struct primary_link *link = &follower->link;
-    bool expected = !is_current(follower) || follower->node->handing_over;
-    if (!expected && strcmp(error->text, link->trouble.text) != 0)
+    if (is_current(follower) && strcmp(error->text, link->trouble.text) != 0)
         log_line(reached == LINK_DECLINED ? LOG_LEVEL_ERROR : LOG_LEVEL_WARNING,
                  "not following %s: %s", follower->name, error->text);
 
@@ -252,7 +163,6 @@ static void note_failure(struct follower *follower, enum link_state reached,
         link->down_since = clock_monotonic();
     link->state = reached == LINK_DECLINED ? LINK_DECLINED : LINK_DOWN;
     link->trouble = *error;
-    follower->lost_touch = true;
     node_publish(follower->node, follower->generation, link);
 }
 
@@ -267,14 +177,68 @@ void follower_run(struct node *node, const struct endpoint *primary, uint64_t ge
     endpoint_print(primary, follower.name);
 
     for (int64_t delay = RETRY_FIRST; is_current(&follower);) {
-        if (!node->handing_over) {
-            struct store_error error;
-            enum link_state reached = attempt(&follower, &error);
-            note_failure(&follower, reached, &error);
-            int64_t longest = reached == LINK_COPYING ? RETRY_COPY_LAST : RETRY_LAST;
-            delay = reached == LINK_UP ? RETRY_FIRST : MIN(2 * delay, longest);
-        }
+        struct applier applier = {0};
+        struct store_error error;
+        close_clients_if_due(node);
+
+        /* What a node holds after a failed sync is unknown, so it must confirm nothing. */
+        enum store_status failure = store_disk_failure(node->services->store);
+        if (failure == STORE_EHALTED || failure == STORE_EMOVED)
+            store_fail(&error, "writes have %s", store_strerror(failure));
+        else
+            attempt(&follower, &applier, &error);
+        note_failure(&follower, applier.state, &error);
+
+        int64_t longest = applier.state == LINK_COPYING ? RETRY_COPY_LAST : RETRY_LAST;
+        delay = applier.state == LINK_UP ? RETRY_FIRST : MIN(2 * delay, longest);
         if (is_current(&follower))
             pause_unless_woken(node->wake, delay);
     }
+}
+
+/* Claiming. */
+
+/* broomd 1.1 hands over for 30 seconds only, and Valkey's Sentinel cannot demote it. So it is given
+ * the order that Sentinel would give. */
+static void demote_old_primary(struct follower *follower)
+{
+    struct node *node = follower->node;
+    struct settings settings;
+    struct store_error error;
+    struct peer peer;
+    struct endpoint own = dial_own_address(node);
+    live_copy(node->services->settings, &settings);
+    peer_open(&peer, stream_create(), -1);
+    unsigned count = handshake_write_auth(&peer.output, "default", settings.primary_password);
+    buffer_printf(&peer.output, "REPLICAOF %s %hu\r\nCLIENT KILL TYPE normal\r\n",
+                  strcmp(own.host, HANDSHAKE_ANY_HOST) == 0 ? follower->local.host : own.host,
+                  own.port);
+    if (!dial_connect(node, peer.stream, follower->primary, &error) ||
+        dial_exchange(node, follower->generation, &peer, count + 1, DIAL_TIME, &error) !=
+            DIAL_ACCEPTED)
+        log_line(LOG_LEVEL_WARNING, "cannot make %s a replica: %s", follower->name, error.text);
+    peer_close(&peer);
+}
+
+bool follower_claim(struct node *node, uint64_t generation, const struct endpoint *address,
+                    struct standing *standing, uint64_t term, struct store_error *error)
+{
+    struct follower follower = {
+        .node = node, .generation = generation, .primary = address, .claim = term};
+    struct applier applier;
+    endpoint_print(address, follower.name);
+    enum dial_outcome outcome = attempt(&follower, &applier, error);
+    if (applier.state == LINK_DOWN) /* a replica of 1.1 can neither hand over nor feed */
+        return follower.is_old && outcome == DIAL_REFUSED;
+
+    struct store_point own = store_sound_point(node->services->store);
+    standing->point = applier.greeting.point;
+    standing->term = applier.greeting.term;
+    standing->shared = node_shared_sequence(node, standing->point);
+    if (applier.state == LINK_DECLINED)
+        return true;
+    standing->shared = own.sequence;
+    if (follower.is_old && applier.closed)
+        demote_old_primary(&follower);
+    return applier.state == LINK_UP && (applier.closed || !follower.is_old);
 }

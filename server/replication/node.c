@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <sodium.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -9,40 +10,47 @@
 #include "server/commands/health.h"
 #include "server/monitor/log.h"
 #include "store/base/thread.h"
-
-/* How long a promotion waits for a primary that goes on sending. */
-#define HANDOVER_TIME (10 * SECOND)
+#include "store/figures.h"
 
 /* Under `lock`. A replica keeps one too, so that the others can resume from it if it is promoted.
  */
 static void keep_backlog(struct node *node)
 {
-    bool wanted = role_is_replica(&node->role) || node->role.has_replicas;
+    bool wanted = node->role.state != ROLE_PRIMARY || node->role.has_replicas;
     store_keep_journal(node->services->store, wanted ? 0 : UINT64_MAX, node->backlog_size);
 }
 
 /* Under `lock`. */
 static void update_health(struct node *node)
 {
-    bool readable = !role_is_replica(&node->role) || node->role.in_step != 0 ||
-                    store_point(node->services->store).sequence > 0;
-    node->services->health->readable_until =
-        readable ? HEALTH_ALWAYS_READABLE : HEALTH_NEVER_READABLE;
+    int64_t until = HEALTH_ALWAYS_READABLE;
+    if (role_is_replica(&node->role) && node->max_lag)
+        until = node->level_at ? node->level_at + node->max_lag : HEALTH_NEVER_READABLE + 1;
+    if (role_is_replica(&node->role) && !node->role.in_step &&
+        store_visible_point(node->services->store).sequence == 0)
+        until = HEALTH_NEVER_READABLE;
+    node->services->health->readable_until = until;
+}
+
+static void take_role(struct node *node, const struct role *role)
+{
+    pthread_mutex_lock(&node->lock);
+    node->role = *role;
+    node->amendments++;
+    keep_backlog(node);
+    update_health(node);
+    pthread_mutex_unlock(&node->lock);
 }
 
 bool node_save(struct node *node, const struct role *role, struct store_error *error)
 {
     if (!role_save(role, node->directory, error))
         return false;
-    pthread_mutex_lock(&node->lock);
-    node->role = *role;
-    keep_backlog(node);
-    update_health(node);
-    pthread_mutex_unlock(&node->lock);
+    take_role(node, role);
     return true;
 }
 
-void node_interrupt(struct node *node)
+static void interrupt(struct node *node)
 {
     node->generation++;
     (void)eventfd_write(node->wake, 1);
@@ -54,120 +62,177 @@ static struct primary_link new_link(void)
     return (struct primary_link){.heard_at = now, .down_since = now, .lag.level_at = now};
 }
 
-/* The first interruption makes the follower let go of `change`. The second, in end_order(), stops
- * whatever it has begun since under the old role. */
-static struct role begin_order(struct node *node)
+/* Lets the store and the replicas know the role. */
+static void act_as(struct node *node, enum role_state state)
 {
-    node_interrupt(node);
+    if (state == ROLE_PRIMARY)
+        replicas_open(&node->replicas);
+    else
+        replicas_close(&node->replicas,
+                       role_state_follows(state) ? "it is a replica itself"
+                                                 : "it is catching up, to become the primary",
+                       state == ROLE_ISOLATED ? STORE_ENOREPLICAS : STORE_EREADONLY);
+}
+
+/* The first interruption makes the node's thread let go of `change`. The second, in node_change(),
+ * stops whatever it has begun since under the old role. */
+struct role node_seize(struct node *node)
+{
+    interrupt(node);
     pthread_mutex_lock(&node->change);
     return node->role;
 }
 
-static void end_order(struct node *node)
-{
-    pthread_mutex_lock(&node->lock);
-    node->link = new_link();
-    node->handing_over = false;
-    node_interrupt(node);
-    pthread_cond_broadcast(&node->link_changed);
-    pthread_mutex_unlock(&node->lock);
-    pthread_mutex_unlock(&node->change);
-}
-
-static void point_at(struct role *role, const struct endpoint *primary, enum loss consent)
-{
-    if (!role_is_replica(role))
-        role->in_step = 0;
-    role->primary = *primary;
-    role->consent = consent;
-}
-
-/* Sentinel cannot tell that a node which it has promoted had lost its data. */
-static enum loss consent_of(const struct role *role, bool by_sentinel)
-{
-    if (!by_sentinel)
-        return LOSS_ALL_FOR_NOTHING;
-    return role_is_replica(role) ? LOSS_TAIL : LOSS_ALL;
-}
-
-bool node_follow(struct node *node, const struct endpoint *primary, bool by_sentinel,
+bool node_change(struct node *node, enum role_event event, struct role *role, bool forced,
                  struct store_error *error)
 {
-    struct role role = begin_order(node);
-    point_at(&role, primary, consent_of(&role, by_sentinel));
-    bool saved = node_save(node, &role, error);
-    if (saved) {
-        char text[ENDPOINT_TEXT_SIZE];
-        replicas_close(&node->replicas, "it is a replica itself");
-        log_line(LOG_LEVEL_INFO, "now a replica of %s, by order of %s",
-                 endpoint_print(primary, text), by_sentinel ? "a Sentinel" : "a client");
-    }
-    end_order(node);
-    return saved;
-}
+    struct store *store = node->services->store;
+    enum role_state before = node->role.state;
+    role->state = role_state_after(before, event);
+    if (role->state == ROLE_UNCHANGED)
+        return store_fail(error, "this node's role is %s", role_state_name(before));
 
-/* The follower asks, and ends the link when it has had everything or the primary is silent. */
-static void await_handover(struct node *node)
-{
-    int64_t deadline = clock_monotonic() + HANDOVER_TIME;
+    if (before == ROLE_PRIMARY) {
+        replicas_drain(&node->replicas);
+        store_barrier(store);
+        role->in_step = role->state == ROLE_REPLICA ? 0 : store_sound_point(store).history;
+    }
+    bool saved = role_save(role, node->directory, error);
+    if (!saved && !forced) {
+        act_as(node, before);
+        return false;
+    }
+    if (!saved)
+        log_line(LOG_LEVEL_ERROR, "%s; the new role will not outlast a restart", error->text);
+
     pthread_mutex_lock(&node->lock);
-    node->handing_over = true;
-    (void)eventfd_write(node->wake, 1);
-    while (node->link.state >= LINK_CATCHING_UP && clock_monotonic() < deadline)
-        thread_wait(&node->link_changed, &node->lock, deadline - clock_monotonic());
+    if (before == ROLE_PRIMARY)
+        node->level_at = clock_monotonic();
+    if (role->state == ROLE_CANDIDATE)
+        node->callers.with_more.count = node->callers.without.count = 0;
+    node->role = *role;
+    node->link = new_link();
+    keep_backlog(node);
+    update_health(node);
+    act_as(node, role->state);
+    interrupt(node);
+    pthread_cond_broadcast(&node->changed);
     pthread_mutex_unlock(&node->lock);
+    return true;
 }
 
-bool node_promote(struct node *node, bool by_sentinel, struct store_error *error)
+enum role_state node_await_change(struct node *node, enum role_state state, int64_t timeout)
 {
-    if (by_sentinel)
-        await_handover(node);
-    struct role role = begin_order(node);
-    bool saved = true;
-    if (role_is_replica(&role)) {
-        role = (struct role){
-            .id = role.id,
-            .configured = role.configured,
-            .term = role.term + 1,
-            .has_replicas = true,
-        };
-        saved = node_save(node, &role, error);
-        if (saved)
-            log_line(LOG_LEVEL_INFO, "now a primary, after commit %" PRIu64 ", by order of %s",
-                     store_point(node->services->store).sequence,
-                     by_sentinel ? "a Sentinel" : "a client");
-    }
-    if (saved)
-        replicas_open(&node->replicas);
-    end_order(node);
-    return saved;
+    int64_t deadline = clock_monotonic() + timeout;
+    pthread_mutex_lock(&node->lock);
+    while (node->role.state == state && !node->stopping && clock_monotonic() < deadline)
+        thread_wait(&node->changed, &node->lock, deadline - clock_monotonic());
+    state = node->role.state;
+    pthread_mutex_unlock(&node->lock);
+    return state;
+}
+
+void node_stop(struct node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    node->stopping = true;
+    pthread_cond_broadcast(&node->changed);
+    pthread_mutex_unlock(&node->lock);
+    interrupt(node);
+    replicas_hurry(&node->replicas);
+}
+
+/* Under `change`. Failing to save these loses no data, so it only warns. */
+static void amend(struct node *node, const struct role *role)
+{
+    struct store_error error;
+    if (role->has_replicas == node->role.has_replicas &&
+        addresses_equal(&role->peers, &node->role.peers))
+        return;
+    if (!role_save(role, node->directory, &error))
+        log_line(LOG_LEVEL_WARNING, "%s", error.text);
+    take_role(node, role);
 }
 
 void node_expect_replicas(struct node *node, bool expected)
 {
     pthread_mutex_lock(&node->change);
     struct role role = node->role;
-    struct store_error error;
-    if (role.has_replicas != expected) {
-        role.has_replicas = expected;
-        if (!node_save(node, &role, &error))
-            log_line(LOG_LEVEL_WARNING, "%s", error.text);
-    }
+    role.has_replicas = expected;
+    if (!expected)
+        role.peers.count = 0;
+    amend(node, &role);
     pthread_mutex_unlock(&node->change);
 }
 
-/* The saved role outranks a setting that has not changed, since a failover is newer. Only a command
- * promotes: a setting that went missing must not make a second primary. */
-static bool take_setting(struct node *node, const struct endpoint *setting,
-                         struct store_error *error)
+void node_note_peer(struct node *node, const struct endpoint *address, bool belongs)
 {
+    pthread_mutex_lock(&node->change);
     struct role role = node->role;
-    if (endpoint_equal(setting, &role.configured))
-        return true;
-    role.configured = *setting;
-    if (setting->port && !endpoint_equal(setting, &role.primary))
-        point_at(&role, setting, LOSS_ALL);
-    return node_save(node, &role, error);
+    if (belongs)
+        addresses_add(&role.peers, address);
+    else
+        addresses_remove(&role.peers, address);
+    amend(node, &role);
+    pthread_mutex_unlock(&node->change);
+}
+
+void node_note_caller(struct node *node, const struct endpoint *address, bool has_more)
+{
+    pthread_mutex_lock(&node->lock);
+    struct addresses *set = has_more ? &node->callers.with_more : &node->callers.without;
+    bool news = !addresses_hold(set, address);
+    addresses_add(set, address);
+    pthread_mutex_unlock(&node->lock);
+    if (news)
+        (void)eventfd_write(node->wake, 1);
+}
+
+struct callers node_callers(struct node *node)
+{
+    pthread_mutex_lock(&node->lock);
+    struct callers callers = node->callers;
+    pthread_mutex_unlock(&node->lock);
+    return callers;
+}
+
+/* The saved role outranks a setting that has not changed, since a failover is newer. Only a command
+ * promotes: a setting that went missing must not make a second primary. A backup may be the only
+ * copy of its data. */
+static bool take_setting(struct role *role, const struct endpoint *setting, bool restored)
+{
+    if (endpoint_equal(setting, &role->configured))
+        return false;
+    role->configured = *setting;
+    if (setting->port && !endpoint_equal(setting, &role->primary)) {
+        if (role->state == ROLE_PRIMARY)
+            role->in_step = 0;
+        role->state = role_state_after(role->state, EVENT_FOLLOW);
+        role->primary = *setting;
+        role->peers.count = 0;
+        role->consent = restored ? LOSS_NONE : LOSS_ALL;
+    }
+    return true;
+}
+
+static bool load_role(struct node *node, const struct endpoint *setting, bool restored,
+                      struct store_error *error)
+{
+    struct role *role = &node->role;
+    if (!role_load(role, node->directory, error))
+        return false;
+    bool had_role = role->id != 0;
+    if (!had_role)
+        randombytes_buf(&role->id, sizeof role->id);
+    enum role_state state = role_state_after(role->state, EVENT_RESTART);
+    if (state != ROLE_UNCHANGED)
+        role->state = state;
+
+    if (take_setting(role, setting, restored))
+        return role_save(role, node->directory, error);
+    if (had_role) /* one that broomd 1.1 wrote has no spare */
+        (void)role_save(role, node->directory, error);
+    return true;
 }
 
 static void log_role(const struct role *role)
@@ -183,30 +248,29 @@ static void log_role(const struct role *role)
 }
 
 bool node_init(struct node *node, const struct services *services, const struct settings *settings,
-               struct store_error *error)
+               bool restored, struct store_error *error)
 {
-    *node = (struct node){
-        .services = services,
-        .link = new_link(),
-        .backlog_size = settings->replica_backlog_size,
-    };
+    *node = (struct node){.services = services, .link = new_link(), .amendments = 1};
     snprintf(node->directory, sizeof node->directory, "%s", settings->data_dir);
+    randombytes_buf(&node->run, sizeof node->run);
     pthread_mutex_init(&node->change, NULL);
     pthread_mutex_init(&node->lock, NULL);
-    pthread_cond_init(&node->link_changed, NULL);
+    pthread_cond_init(&node->changed, NULL);
     replicas_init(&node->replicas, services);
 
     node->wake = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (node->wake < 0)
         return store_fail(error, "cannot start replication: %s", strerror(errno));
-    if (!role_load(&node->role, node->directory, error) ||
-        !take_setting(node, &settings->replica_of, error))
+    if (!load_role(node, &settings->replica_of, restored, error))
         return false;
     log_role(&node->role);
     node_tune(node, settings);
-    if (!role_is_replica(&node->role))
-        replicas_open(&node->replicas);
     return true;
+}
+
+void node_begin(struct node *node)
+{
+    act_as(node, node_role(node).state);
 }
 
 void node_destroy(struct node *node)
@@ -214,7 +278,7 @@ void node_destroy(struct node *node)
     if (node->wake >= 0)
         close(node->wake);
     replicas_destroy(&node->replicas);
-    pthread_cond_destroy(&node->link_changed);
+    pthread_cond_destroy(&node->changed);
     pthread_mutex_destroy(&node->lock);
     pthread_mutex_destroy(&node->change);
 }
@@ -222,11 +286,14 @@ void node_destroy(struct node *node)
 void node_tune(struct node *node, const struct settings *settings)
 {
     node->backlog_size = settings->replica_backlog_size;
+    node->max_db_size = settings->max_db_size;
     pthread_mutex_lock(&node->lock);
+    node->max_lag = settings->replica_max_lag_seconds * SECOND;
     keep_backlog(node);
     update_health(node);
     pthread_mutex_unlock(&node->lock);
     replicas_tune(&node->replicas, settings);
+    (void)eventfd_write(node->wake, 1);
 }
 
 struct role node_role(struct node *node)
@@ -247,8 +314,32 @@ struct primary_link node_link(struct node *node)
 
 bool node_is_eligible(struct node *node)
 {
-    uint64_t history = node_role(node).in_step;
-    return history != 0 && store_knows_history(node->services->store, history);
+    struct role role = node_role(node);
+    return role.state == ROLE_PRIMARY ||
+           (role.in_step != 0 && store_knows_history(node->services->store, role.in_step));
+}
+
+bool node_is_oversized(struct node *node)
+{
+    struct store_figures figures;
+    store_figures_read(node->services->store, &figures);
+    return figures.db_used_bytes > node->max_db_size;
+}
+
+const char *node_objection(struct node *node)
+{
+    enum store_status failure = store_disk_failure(node->services->store);
+    if (failure != STORE_OK)
+        return store_strerror(failure);
+    if (!node_is_eligible(node))
+        return "it has not been in step with a primary since its data last changed hands";
+    return node_is_oversized(node) ? "its data exceeds its max_db_size" : NULL;
+}
+
+uint64_t node_shared_sequence(struct node *node, struct store_point point)
+{
+    struct store *store = node->services->store;
+    return store_has_forgotten(store, point) ? point.sequence : store_shared_sequence(store, point);
 }
 
 struct role node_orders(struct node *node, uint64_t *generation)
@@ -277,8 +368,11 @@ void node_release(struct node *node)
 void node_publish(struct node *node, uint64_t generation, const struct primary_link *link)
 {
     pthread_mutex_lock(&node->lock);
-    if (node->generation == generation)
+    if (node->generation == generation) {
         node->link = *link;
-    pthread_cond_broadcast(&node->link_changed);
+        if (link->state == LINK_UP)
+            node->level_at = link->lag.level_at;
+        update_health(node);
+    }
     pthread_mutex_unlock(&node->lock);
 }

@@ -10,6 +10,10 @@ struct header {
 
 struct greeting_payload {
     uint64_t origin, history, shared, term;
+    uint64_t bytes, records; /* from here on, not in version 1 */
+    struct {
+        uint64_t id, end;
+    } histories[STORE_HISTORIES_MAX]; /* as many as there are */
 };
 
 static_assert(sizeof(struct header) == PACKET_HEADER_SIZE, "the header has no padding");
@@ -56,28 +60,46 @@ enum packet_status packet_read(struct slice *input, size_t limit, struct packet 
 }
 
 void packet_write_greeting(struct buffer *out, enum packet_kind kind,
-                           const struct greeting *greeting)
+                           const struct greeting *greeting, unsigned version)
 {
     struct greeting_payload payload = {
         .origin = htole64(greeting->point.origin),
         .history = htole64(greeting->point.history),
         .shared = htole64(greeting->shared),
         .term = htole64(greeting->term),
+        .bytes = htole64(greeting->bytes),
+        .records = htole64(greeting->records),
     };
+    for (size_t i = 0; i < greeting->history_count; i++) {
+        payload.histories[i].id = htole64(greeting->histories[i].history);
+        payload.histories[i].end = htole64(greeting->histories[i].sequence);
+    }
+    size_t size = version == PACKET_VERSION_1_1
+                      ? offsetof(struct greeting_payload, bytes)
+                      : offsetof(struct greeting_payload, histories) +
+                            greeting->history_count * sizeof *payload.histories;
     packet_write(out, (struct packet){kind, greeting->point.sequence,
-                                      (struct slice){(const char *)&payload, sizeof payload}});
+                                      (struct slice){(const char *)&payload, size}});
 }
 
 bool packet_read_greeting(const struct packet *packet, struct greeting *greeting)
 {
-    struct greeting_payload payload;
-    if (packet->payload.size != sizeof payload)
+    struct greeting_payload payload = {0};
+    size_t size = packet->payload.size, fixed = offsetof(struct greeting_payload, histories);
+    if (size < offsetof(struct greeting_payload, bytes) || size > sizeof payload)
         return false;
-    memcpy(&payload, packet->payload.data, sizeof payload);
+    memcpy(&payload, packet->payload.data, size);
     *greeting = (struct greeting){
         .point = {le64toh(payload.origin), le64toh(payload.history), packet->sequence},
         .shared = le64toh(payload.shared),
         .term = le64toh(payload.term),
+        .bytes = le64toh(payload.bytes),
+        .records = le64toh(payload.records),
+        .history_count = size > fixed ? (size - fixed) / sizeof *payload.histories : 0,
     };
+    for (size_t i = 0; i < greeting->history_count; i++)
+        greeting->histories[i] =
+            (struct store_point){greeting->point.origin, le64toh(payload.histories[i].id),
+                                 le64toh(payload.histories[i].end)};
     return true;
 }

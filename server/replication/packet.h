@@ -8,10 +8,12 @@
  *   RESUME or OFFER            ->
  *                              <-         ACCEPT or DECLINE, after OFFER
  *   COPY ... COPY_END          ->         after ACCEPT
- *   COMMITS ...                ->
- *                              <-         SYNCED or SYNCED_IN_DOUBT ...
- *                              <-         HANDOVER, when Sentinel promotes it
- *   CLOSE, at any time      ->
+ *   COMMITS or PEERS ...       ->
+ *                              <-         SYNCED ...
+ *   CLOSE, at any time         ->
+ *
+ * A candidate that has claimed a peer takes the replica's part. broomd 1.1 knows no claims and no
+ * PEERS: there a promoted replica sends HANDOVER to its primary.
  */
 #ifndef SERVER_REPLICATION_PACKET_H
 #define SERVER_REPLICATION_PACKET_H
@@ -40,11 +42,13 @@ enum packet_kind {
 
     /* From the replica, with no payload. */
     PACKET_ACCEPT,
-    PACKET_DECLINE,
+    PACKET_DECLINE,         /* with its last commit if it could be promoted, and otherwise 0 */
     PACKET_BUSY,            /* with a copy */
     PACKET_SYNCED,          /* up to the sequence number */
-    PACKET_SYNCED_IN_DOUBT, /* the same, but a failover may be under way: see follower.h */
+    PACKET_SYNCED_IN_DOUBT, /* the same, from a 1.1 that suspects a failover; confirms nothing */
     PACKET_HANDOVER,        /* take no more writes, and send the rest */
+
+    PACKET_PEERS, /* from the primary: the addresses of its other replicas, as text */
     PACKET_KIND_END,
 };
 
@@ -70,10 +74,15 @@ struct greeting {
     struct store_point point;
     uint64_t shared; /* the last commit that the replica has in common with the primary */
     uint64_t term;   /* see role.h */
+
+    /* Zero from broomd 1.1. */
+    uint64_t bytes, records; /* about what a full copy holds */
+    size_t history_count;
+    struct store_point histories[STORE_HISTORIES_MAX]; /* see store_histories() */
 };
 
 void packet_write_greeting(struct buffer *out, enum packet_kind kind,
-                           const struct greeting *greeting);
+                           const struct greeting *greeting, unsigned version);
 bool packet_read_greeting(const struct packet *packet, struct greeting *greeting);
 
 #endif

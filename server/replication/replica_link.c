@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
-#include "server/monitor/log.h"
+#include "server/replication/orders.h"
 #include "store/figures.h"
 
 #define SILENCE_TO_HANG_UP (30 * SECOND)
@@ -20,11 +20,13 @@ static bool take_packet(struct replica_link *link, const struct packet *packet)
     if (synced && link->feeding && packet->sequence <= link->sent) {
         link->synced = packet->sequence;
         replicas_synced(replicas, &link->replica, packet->sequence, packet->kind != PACKET_SYNCED);
-    } else if (packet->kind == PACKET_HANDOVER && link->feeding) {
-        replicas_yield(replicas, &link->replica);
-        log_line(LOG_LEVEL_INFO, "refusing writes: Sentinel is promoting %s", link->name);
+    } else if (packet->kind == PACKET_HANDOVER && link->feeding &&
+               link->replica.version == PACKET_VERSION_1_1) {
+        return order_hand_over(link->node, &link->replica.address, NULL, &link->error);
     } else if (packet->kind == PACKET_ACCEPT || packet->kind == PACKET_DECLINE) {
         link->answer = packet->kind;
+        if (packet->kind == PACKET_DECLINE && packet->sequence > 0 && !link->replica.successor)
+            replicas_note_outranked(replicas);
     } else if (packet->kind != PACKET_BUSY) {
         return store_fail(&link->error, "it sent a packet out of turn");
     }

@@ -8,6 +8,11 @@
 #include "store/base/thread.h"
 
 #define AWAITED_TIME SECOND
+#define HURRIED_TIME (500 * MILLISECOND)
+#define OUTRANKED_TIME (3 * SECOND) /* a replica that declines comes again every second */
+
+/* A successor waits longer than this for the last commit. One that takes longer may be left out. */
+#define DRAIN_TIME (10 * SECOND)
 
 /* The static functions need the lock, apart from confirm(). */
 
@@ -26,7 +31,8 @@ static void let_go(struct replica *replica, const char *reason)
 
 static bool has_synced(const struct replica *replica, uint64_t sequence)
 {
-    return replica->online && !replica->closing && replica->lag.synced >= sequence;
+    return replica->online && !replica->closing && !replica->successor &&
+           replica->lag.synced >= sequence;
 }
 
 static bool vouches_for(const struct replica *replica, uint64_t sequence)
@@ -58,14 +64,16 @@ static void review(struct replicas *replicas)
 {
     unsigned ready = count_ready(replicas, clock_monotonic());
     enum store_status refusal = ready < replicas->needed ? STORE_ENOREPLICAS : STORE_OK;
-    if (replicas->closed || replicas->yielded_until)
+    if (replicas->closed)
+        refusal = replicas->closed_refusal;
+    else if (replicas->draining_since)
         refusal = STORE_EREADONLY;
     pthread_cond_broadcast(&replicas->changed);
     if (refusal == replicas->refusal)
         return;
 
     store_refuse_writes(replicas->store, refusal);
-    if (refusal == STORE_ENOREPLICAS)
+    if (refusal == STORE_ENOREPLICAS && !replicas->closed)
         log_line(LOG_LEVEL_WARNING, "refusing writes: sync_replicas is %u, and %u are ready",
                  replicas->needed, ready);
     else if (refusal == STORE_OK && replicas->refusal == STORE_ENOREPLICAS)
@@ -76,10 +84,13 @@ static void review(struct replicas *replicas)
 
 static bool await_replicas(struct replicas *replicas, uint64_t sequence)
 {
-    int64_t deadline = clock_monotonic() + replicas->timeout;
+    int64_t started = clock_monotonic();
+    if (replicas->draining_since && started - replicas->draining_since > DRAIN_TIME)
+        return false;
     while (count_vouching(replicas, sequence) < replicas->needed) {
-        int64_t left = deadline - clock_monotonic();
-        if (left <= 0 || replicas->refusal != STORE_OK)
+        bool hurried = replicas->hurried || replicas->draining_since;
+        int64_t left = started + (hurried ? HURRIED_TIME : replicas->timeout) - clock_monotonic();
+        if (left <= 0 || replicas->closed || replicas->refusal == STORE_ENOREPLICAS)
             return false;
         thread_wait(&replicas->changed, &replicas->lock, left);
     }
@@ -116,6 +127,7 @@ void replicas_init(struct replicas *replicas, const struct services *services)
         .stats = services->stats,
         .waiting = PARKING_LOT_INITIALIZER,
         .closed = "it is a replica itself",
+        .closed_refusal = STORE_EREADONLY,
         .refusal = STORE_EREADONLY,
     };
     pthread_mutex_init(&replicas->lock, NULL);
@@ -143,18 +155,34 @@ void replicas_open(struct replicas *replicas)
 {
     pthread_mutex_lock(&replicas->lock);
     replicas->closed = NULL;
-    replicas->yielded_until = 0;
+    replicas->draining_since = replicas->outranked_until = 0;
     replicas->head = store_point(replicas->store).sequence;
     review(replicas);
     pthread_mutex_unlock(&replicas->lock);
 }
 
-void replicas_close(struct replicas *replicas, const char *reason)
+void replicas_drain(struct replicas *replicas)
+{
+    pthread_mutex_lock(&replicas->lock);
+    replicas->draining_since = clock_monotonic();
+    review(replicas);
+    pthread_mutex_unlock(&replicas->lock);
+}
+
+void replicas_hurry(struct replicas *replicas)
+{
+    pthread_mutex_lock(&replicas->lock);
+    replicas->hurried = true;
+    review(replicas);
+    pthread_mutex_unlock(&replicas->lock);
+}
+
+void replicas_close(struct replicas *replicas, const char *reason, enum store_status refusal)
 {
     struct replica *replica;
     pthread_mutex_lock(&replicas->lock);
     replicas->closed = reason;
-    replicas->yielded_until = 0;
+    replicas->closed_refusal = refusal;
     TAILQ_FOREACH(replica, &replicas->list, entry)
         let_go(replica, reason);
     review(replicas);
@@ -162,18 +190,9 @@ void replicas_close(struct replicas *replicas, const char *reason)
     parking_wake(&replicas->waiting);
 }
 
-static void end_yield(struct replicas *replicas, const char *reason)
-{
-    replicas->yielded_until = 0;
-    log_line(LOG_LEVEL_WARNING, "acting as the primary again: %s", reason);
-}
-
 void replicas_tick(struct replicas *replicas)
 {
-    int64_t now = clock_monotonic();
     pthread_mutex_lock(&replicas->lock);
-    if (replicas->yielded_until && now > replicas->yielded_until)
-        end_yield(replicas, "no Sentinel has come to make this node a replica");
     review(replicas);
     pthread_mutex_unlock(&replicas->lock);
 }
@@ -185,8 +204,6 @@ static void add(struct replicas *replicas, struct replica *replica)
     TAILQ_FOREACH(other, &replicas->list, entry)
         if (other->id == replica->id && endpoint_equal(&other->address, &replica->address))
             let_go(other, "the replica has connected again");
-    if (replicas->yielded_until && replicas->yielded_to == replica->id)
-        end_yield(replicas, "the promoted node has come back as a replica");
 
     replica->must_reach = store_point(replicas->store).sequence;
     replica->heard_at = replica->lag.level_at = clock_monotonic();
@@ -213,7 +230,7 @@ const char *replicas_refusal(struct replicas *replicas)
 const char *replicas_join(struct replicas *replicas, struct replica *replica)
 {
     pthread_mutex_lock(&replicas->lock);
-    const char *refusal = why_not_join(replicas);
+    const char *refusal = replica->successor ? NULL : why_not_join(replicas);
     if (!refusal)
         add(replicas, replica);
     pthread_mutex_unlock(&replicas->lock);
@@ -244,15 +261,26 @@ void replicas_synced(struct replicas *replicas, struct replica *replica, uint64_
         parking_wake(&replicas->waiting);
 }
 
-void replicas_yield(struct replicas *replicas, struct replica *replica)
+void replicas_note_outranked(struct replicas *replicas)
 {
     pthread_mutex_lock(&replicas->lock);
-    if (!replicas->closed) {
-        replicas->yielded_until = clock_monotonic() + REPLICAS_YIELD_TIME;
-        replicas->yielded_to = replica->id;
-    }
-    let_go(replica, "it has handed over");
-    review(replicas);
+    replicas->outranked_until = clock_monotonic() + OUTRANKED_TIME;
+    pthread_mutex_unlock(&replicas->lock);
+}
+
+bool replicas_begin_copy(struct replicas *replicas)
+{
+    pthread_mutex_lock(&replicas->lock);
+    bool allowed = replicas->copies < STORE_COPIES;
+    replicas->copies += allowed;
+    pthread_mutex_unlock(&replicas->lock);
+    return allowed;
+}
+
+void replicas_end_copy(struct replicas *replicas)
+{
+    pthread_mutex_lock(&replicas->lock);
+    replicas->copies--;
     pthread_mutex_unlock(&replicas->lock);
 }
 
@@ -302,8 +330,8 @@ replicas_summarize(struct replicas *replicas,
     struct replicas_summary summary = {
         .connected = replicas->count,
         .ready = count_ready(replicas, now),
-        .yielded = replicas->yielded_until != 0,
     };
+    summary.outranked = summary.ready == 0 && now < replicas->outranked_until;
     summary.lacking = replicas->needed - MIN(summary.ready, replicas->needed);
     TAILQ_FOREACH(replica, &replicas->list, entry) {
         replica->lag.head = replicas->head;

@@ -15,14 +15,12 @@
 
 #define REPLICAS_MAX 256
 
-/* How long a primary that has handed over waits for Sentinel to make it a replica. */
-#define REPLICAS_YIELD_TIME (30 * SECOND)
-
 struct replica {
     /* Constant while it is listed. */
     uint64_t id;
     unsigned version;        /* of the protocol: see packet.h */
     struct endpoint address; /* where it serves clients */
+    bool successor;          /* a candidate that has claimed this node */
     int wake;                /* an eventfd that its feeder waits on */
 
     /* Under the lock of `struct replicas`. */
@@ -51,9 +49,12 @@ struct replicas {
     int64_t timeout;
     uint64_t head;
     int64_t awaited_until; /* WAIT has been used lately */
-    int64_t yielded_until;
-    uint64_t yielded_to;
+    enum store_status closed_refusal;
+    bool hurried;
+    int64_t draining_since; /* or 0 */
+    int64_t outranked_until;
     enum store_status refusal;
+    unsigned copies; /* being sent */
 };
 
 /* It starts closed, and must outlive the store. */
@@ -61,9 +62,17 @@ void replicas_init(struct replicas *replicas, const struct services *services);
 void replicas_destroy(struct replicas *replicas);
 void replicas_tune(struct replicas *replicas, const struct settings *settings);
 
-/* Makes the node a primary, or ends that: `reason` is static, and is told to the replicas. */
+/* Makes the node a primary. */
 void replicas_open(struct replicas *replicas);
-void replicas_close(struct replicas *replicas, const char *reason);
+
+/* Ending that takes two steps. Draining refuses new writes, and leaves the commit in flight a
+ * moment to be confirmed. Closing lets the replicas go, and tells them the static `reason`. Until
+ * it opens, writes are refused with `refusal`. */
+void replicas_drain(struct replicas *replicas);
+void replicas_close(struct replicas *replicas, const char *reason, enum store_status refusal);
+
+/* For a shutdown: no commit waits long for its confirmation any more. */
+void replicas_hurry(struct replicas *replicas);
 
 /* Lets time take effect. */
 void replicas_tick(struct replicas *replicas);
@@ -77,8 +86,13 @@ void replicas_leave(struct replicas *replicas, struct replica *replica);
 void replicas_synced(struct replicas *replicas, struct replica *replica, uint64_t sequence,
                      bool in_doubt);
 
-/* Stops taking writes, since `replica` is about to become the primary. */
-void replicas_yield(struct replicas *replicas, struct replica *replica);
+/* A replica that could be promoted has declined to follow: this node has lost data, or has been
+ * replaced before. */
+void replicas_note_outranked(struct replicas *replicas);
+
+/* Returns false if STORE_COPIES are being sent already. */
+bool replicas_begin_copy(struct replicas *replicas);
+void replicas_end_copy(struct replicas *replicas);
 
 const char *replicas_closing(struct replicas *replicas, const struct replica *replica);
 
@@ -90,7 +104,7 @@ bool replicas_may_sleep(struct replicas *replicas, struct replica *replica, uint
 
 /* For commands. */
 
-/* What replicas_join() would answer now. */
+/* What replicas_join() would answer now, to any but a successor. */
 const char *replicas_refusal(struct replicas *replicas);
 
 /* How many replicas have synced the commit, for WAIT. */
@@ -101,7 +115,7 @@ struct replicas_summary {
     unsigned ready;   /* to confirm writes */
     unsigned lacking; /* for sync_replicas */
     uint64_t lag_commits, lag_seconds;
-    bool yielded;
+    bool outranked; /* none is ready, and one that has newer data declines to follow */
 };
 
 /* Calls `visit`, unless it is NULL, for each replica, under the lock. */

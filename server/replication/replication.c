@@ -1,38 +1,26 @@
 #include "server/replication/replication.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
+#include "server/commands/health.h"
 #include "server/replication/feeder.h"
 #include "server/replication/follower.h"
-#include "server/replication/peer.h"
+#include "server/replication/leader.h"
+#include "server/replication/promotion.h"
 #include "server/replication/report.h"
 #include "store/base/thread.h"
-
-/* How long a primary keeps a backlog after its last replica has gone. */
-#define BACKLOG_TIME (SECOND * 24 * 60 * 60)
+#include "store/lmdb/directory.h"
 
 struct replication {
     struct node node;
-    pthread_t thread; /* follows on a replica, and keeps the time on a primary */
+    pthread_t thread; /* the node's own, which does what its role calls for */
     bool running;
-    atomic_bool stopping;
 
     pthread_mutex_t lock;
     struct feeder *feeders[REPLICAS_MAX]; /* under `lock`; NULL where free */
 };
-
-static void lead(struct node *node, uint64_t generation)
-{
-    int64_t attended_at = clock_monotonic();
-    while (node->generation == generation) {
-        replicas_tick(&node->replicas);
-        if (replicas_summarize(&node->replicas, NULL, NULL).connected > 0)
-            attended_at = clock_monotonic();
-        else if (clock_monotonic() - attended_at > BACKLOG_TIME)
-            node_expect_replicas(node, false);
-        pause_unless_woken(node->wake, SECOND);
-    }
-}
 
 static void *run(void *argument)
 {
@@ -40,13 +28,40 @@ static void *run(void *argument)
     for (;;) {
         uint64_t generation;
         struct role role = node_orders(&replication->node, &generation);
-        if (replication->stopping)
+        if (replication->node.stopping)
             return NULL;
-        if (role_is_replica(&role))
+        if (role_state_follows(role.state))
             follower_run(&replication->node, &role.primary, generation);
+        else if (role_state_is_promoting(role.state))
+            promotion_run(&replication->node, generation);
         else
-            lead(&replication->node, generation);
+            leader_run(&replication->node, generation);
     }
+}
+
+static const char *distress(void *context)
+{
+    struct node *node = context;
+    if (node_role(node).state != ROLE_PRIMARY)
+        return NULL;
+    struct replicas_summary replicas = replicas_summarize(&node->replicas, NULL, NULL);
+    if (replicas.outranked)
+        return "a replica has newer data than this primary";
+
+    /* With no replica to take over, clients are better off finding this one: they can delete. */
+    enum store_status failure = store_disk_failure(node->services->store);
+    return failure != STORE_OK && replicas.connected > 0 ? store_strerror(failure) : NULL;
+}
+
+/* Tools leave the lock file empty, and a daemon does not. So an empty one marks a backup or an
+ * import that has never been served. */
+static bool is_first_start(const struct settings *settings)
+{
+    char path[PATH_MAX];
+    struct store_error ignored;
+    struct stat lock;
+    return directory_path(path, settings->data_dir, DIRECTORY_LOCK, &ignored) &&
+           stat(path, &lock) == 0 && lock.st_size == 0 && truncate(path, 1) == 0;
 }
 
 bool replication_start(struct services *services, const struct settings *settings,
@@ -56,8 +71,12 @@ bool replication_start(struct services *services, const struct settings *setting
     if (!replication)
         return store_fail(error, "cannot start replication: out of memory");
     pthread_mutex_init(&replication->lock, NULL);
-    if (!node_init(&replication->node, services, settings, error))
+    if (!node_init(&replication->node, services, settings, is_first_start(settings), error))
         return false;
+    leader_check(&replication->node);
+    node_begin(&replication->node);
+    services->health->distress = distress;
+    services->health->context = &replication->node;
     report_attach(&replication->node);
     replication->running = thread_start(&replication->thread, "replication", run, replication);
     return replication->running || store_fail(error, "cannot start replication: out of threads");
@@ -68,13 +87,17 @@ void replication_tune(struct replication *replication, const struct settings *se
     node_tune(&replication->node, settings);
 }
 
+void replication_hurry(struct replication *replication)
+{
+    node_stop(&replication->node);
+}
+
 void replication_stop(struct replication *replication)
 {
-    replication->stopping = true;
-    node_interrupt(&replication->node);
-    replicas_close(&replication->node.replicas, "it is shutting down");
+    node_stop(&replication->node);
     if (replication->running)
         pthread_join(replication->thread, NULL);
+    replicas_close(&replication->node.replicas, "it is shutting down", STORE_EREADONLY);
     for (size_t i = 0; i < REPLICAS_MAX; i++)
         if (replication->feeders[i])
             feeder_join(replication->feeders[i]);

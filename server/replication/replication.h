@@ -1,9 +1,11 @@
 /* Replicas and failover: all that the rest of the server sees of this folder.
  *
- *   node, role        what this daemon is, and how that changes
- *   replicas, feeder    as a primary: its replicas, and a thread for each
- *   follower, applier  as a replica: the thread that connects, and what it does with the packets
- *   handshake, packet, peer   what passes between them
+ *   state, role, node         what this daemon is; state.c has the rules of failover
+ *   orders                    the changes of role that others ask for
+ *   leader, replicas, feeder  as a primary: its replicas, and a thread for each
+ *   follower, apply           as a replica: connecting, and what it does with the packets
+ *   promotion, survey         as a candidate: asking its peers, and catching up
+ *   dial, handshake, packet, peer   what passes between nodes
  *
  * Choosing a new primary is Redis Sentinel's job. docs/replication.md says what is promised. */
 #ifndef SERVER_REPLICATION_REPLICATION_H
@@ -22,6 +24,9 @@ bool replication_start(struct services *services, const struct settings *setting
                        struct store_error *error);
 
 void replication_tune(struct replication *replication, const struct settings *settings);
+
+/* Call it before the clients are sent away, so that each command still gets its answer. */
+void replication_hurry(struct replication *replication);
 
 /* Call it when no command can run any more. Replicas are sent the last commits. */
 void replication_stop(struct replication *replication);

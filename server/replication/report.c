@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <sys/param.h>
 
 #include "server/config/live.h"
 #include "server/monitor/stats.h"
@@ -22,7 +23,7 @@ static bool is_replica(void *context)
 static struct store_point reported_point(struct node *node)
 {
     struct store *store = node->services->store;
-    return is_replica(node) ? store_visible_point(store) : store_point(store);
+    return is_replica(node) ? store_visible_point(store) : store_sound_point(store);
 }
 
 static void read_figures(void *context, struct stats *stats)
@@ -59,6 +60,8 @@ static void add_number(struct buffer *out, const char *name, uint64_t number)
 static void describe_one(void *context, const struct replica *replica)
 {
     struct listing *listing = context;
+    if (!replica->address.port) /* Sentinel could not reach it */
+        return;
     buffer_printf(listing->out,
                   "slave%u:ip=%s,port=%hu,state=%s,offset=%" PRIu64 ",lag=%" PRIu64 "\r\n",
                   listing->count++, replica->address.host, replica->address.port,
@@ -75,8 +78,6 @@ static void describe_primary(struct node *node, struct buffer *out)
     add_number(out, "connected_slaves", replicas.connected);
     add_number(out, "min_slaves_good_slaves", replicas.ready);
     buffer_append(out, lines.data, lines.size);
-    buffer_printf(out, "master_failover_state:%s\r\n",
-                  replicas.yielded ? "failover-in-progress" : "no-failover");
     out->failed |= lines.failed;
     buffer_release(&lines);
 }
@@ -85,10 +86,8 @@ static void describe_primary(struct node *node, struct buffer *out)
 static unsigned priority_of(struct node *node)
 {
     struct settings settings;
-    struct store_figures figures;
     live_copy(node->services->settings, &settings);
-    store_figures_read(node->services->store, &figures);
-    return node_is_eligible(node) && !figures.writes_halted ? settings.replica_priority : 0;
+    return node_objection(node) ? 0 : settings.replica_priority;
 }
 
 static void describe_replica(struct node *node, const struct endpoint *primary, struct buffer *out)
@@ -101,6 +100,11 @@ static void describe_replica(struct node *node, const struct endpoint *primary, 
     add_number(out, "master_last_io_seconds_ago", seconds_since(link.heard_at));
     add_number(out, "master_sync_in_progress",
                link.state == LINK_COPYING || link.state == LINK_CATCHING_UP);
+    if (link.state == LINK_COPYING) {
+        add_number(out, "master_sync_read_records", link.copied);
+        if (link.copy_size > 0)
+            add_number(out, "master_sync_perc", MIN(100 * link.copied / link.copy_size, 100));
+    }
     add_number(out, "slave_repl_offset", reported_point(node).sequence);
     if (!up)
         add_number(out, "master_link_down_since_seconds", seconds_since(link.down_since));
@@ -128,6 +132,7 @@ static void describe(void *context, struct buffer *out)
         describe_primary(node, out);
 
     struct store_point point = reported_point(node);
+    buffer_printf(out, "role_state:%s\r\n", role_state_name(role.state));
     buffer_printf(out, "master_replid:%016" PRIx64 "%016" PRIx64 "%08" PRIx32 "\r\n", point.origin,
                   point.history, (uint32_t)role.term);
     add_number(out, "master_repl_offset", point.sequence);

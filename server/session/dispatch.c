@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "server/commands/call.h"
+#include "server/commands/health.h"
 #include "server/commands/index.h"
 #include "server/monitor/log.h"
 #include "server/session/audit.h"
@@ -114,12 +115,6 @@ static void refuse_for_store(const struct call *call, enum store_status status)
         reply_error(call->reply, "ERR %s", store_strerror(status));
 }
 
-/* Whether the next request was part of a commit that cannot be acknowledged. */
-static bool has_failed(const struct session *session)
-{
-    return session->state.consumed < session->refuse_until;
-}
-
 /* Replies and returns false if the request must not run. */
 static bool check(const struct call *call, struct slice text)
 {
@@ -139,11 +134,18 @@ static bool check(const struct call *call, struct slice text)
     if (!auth_permits(&session_of(call)->login, call, false) || !session_allows(call))
         return false;
     /* A write that was not confirmed has happened, and must not be told that it is refused. */
-    enum store_status refusal = (command->flags & COMMAND_WRITES) && !has_failed(session_of(call))
-                                    ? store_refusal(call->services->store)
-                                    : STORE_OK;
+    enum store_status refusal =
+        (command->flags & COMMAND_WRITES) && !session_owes_refusals(session_of(call))
+            ? store_refusal(call->services->store)
+            : STORE_OK;
     if (refusal != STORE_OK) {
         refuse_for_store(call, refusal);
+        return false;
+    }
+    const char *stale =
+        command->flags & COMMAND_READS ? health_read_refusal(call->services->health) : NULL;
+    if (stale) {
+        reply_error(call->reply, "%s", stale);
         return false;
     }
     return (text.size <= STORE_KEY_MAX && text.size <= call->max_value_size) || check_sizes(call);
@@ -205,7 +207,7 @@ static enum session_need run(struct call *call, struct slice text, struct venue 
     unsigned flags = session->transaction.state.open
                          ? transaction_flags(&session->transaction, call->command)
                          : call->command->flags;
-    if ((flags & COMMAND_WRITES) && has_failed(session)) {
+    if ((flags & COMMAND_WRITES) && session_owes_refusals(session)) {
         refuse_for_store(call, session->refusal);
         return SESSION_NEEDS_INPUT;
     }

@@ -1,6 +1,7 @@
 /* The conversation itself: greeting, authentication and leaving. */
 #include "server/commands/call.h"
 #include "server/commands/family.h"
+#include "server/commands/health.h"
 #include "server/config/version.h"
 #include "server/monitor/stats.h"
 #include "server/session/auth.h"
@@ -9,8 +10,15 @@
 
 static void command_ping(struct call *call)
 {
+    /* Sentinel takes a node that answers so for down. */
+    const struct health *health = call->services->health;
+    const char *distress = health->distress && client_is_sentinel(call->client)
+                               ? health->distress(health->context)
+                               : NULL;
     if (call->argc > 2) {
         call_reply_arity_error(call);
+    } else if (distress) {
+        reply_error(call->reply, "MISCONF %s", distress);
     } else if (session_only_listens(session_of(call))) {
         reply_array(call->reply, 2);
         call_reply_string(call, "pong");

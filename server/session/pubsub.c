@@ -63,6 +63,8 @@ static void command_unsubscribe(struct call *call)
 
 static void command_publish(struct call *call)
 {
+    if (slice_is(call->argv[1], CLIENT_SENTINEL_CHANNEL))
+        call->client->greets_sentinels = true;
     int64_t reached = channels_publish(call->services->channels, call->argv[1], call->argv[2]);
     if (reached < 0)
         reply_error(call->reply, "OOM the message does not fit in max_client_memory");

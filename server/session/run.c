@@ -209,7 +209,7 @@ static enum session_need answer_requests(struct call *call, enum session_place p
         }
         if (session->state.consumed == session->input.size)
             return SESSION_NEEDS_INPUT;
-        if (count == limit || replies->size >= backlog ||
+        if ((count >= limit && !session_owes_refusals(session)) || replies->size >= backlog ||
             (count > 0 && turn_is_over(call, place, &turn)))
             break;
         if (!buffer_reserve(replies, REPLY_ROOM)) {

@@ -69,6 +69,12 @@ struct session {
     enum store_status refusal;
 };
 
+/* Whether the next request was part of a commit that cannot be acknowledged. */
+static inline bool session_owes_refusals(const struct session *session)
+{
+    return session->state.consumed < session->refuse_until;
+}
+
 /* A point to which a session can go back, until session_tidy(). */
 struct session_mark {
     struct session_state state;

@@ -27,6 +27,9 @@ void store_complain(struct store *store, enum store_status status, const struct 
 {
     enum store_status running = STORE_OK;
     int64_t now = clock_monotonic();
+    atomic_store(&store->failure.status, status);
+    atomic_store(&store->failure.after, timeline_last_commit(&store->timeline).sequence);
+    atomic_store(&store->failure.at, now);
     if (status == STORE_EHALTED || status == STORE_EMOVED) {
         if (atomic_compare_exchange_strong(&store->halted, &running, status))
             store_report(store, STORE_EVENT_ERROR, "%s; writes have %s", error->text,

@@ -80,6 +80,11 @@ struct store {
     struct background filter_thread, compaction_thread, gc_thread, housekeeping_thread;
     _Atomic int64_t earliest_expiry; /* written since the garbage collector last looked */
     _Atomic int64_t complain_at;
+    struct { /* the last failure to write: when, and after which commit */
+        _Atomic enum store_status status;
+        _Atomic int64_t at;
+        _Atomic uint64_t after;
+    } failure;
     _Atomic uint64_t max_size, max_command_size;
     _Atomic double epsilon;
     alignas(64) struct cold_detector detector;

@@ -13,7 +13,6 @@
 
 #include "store/lmdb/result.h"
 
-#define OUR_LOCK "broomd.lock"
 #define TEMPORARY "draft.mdb"
 
 bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
@@ -64,7 +63,7 @@ static bool make_parents(char *path)
 int directory_lock(const char *directory, struct store_error *error)
 {
     char path[PATH_MAX];
-    if (!directory_path(path, directory, OUR_LOCK, error))
+    if (!directory_path(path, directory, DIRECTORY_LOCK, error))
         return -1;
     int fd = make_parents(path) ? open(path, O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR) : -1;
     if (fd >= 0 && flock(fd, LOCK_EX | LOCK_NB) == 0)

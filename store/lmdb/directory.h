@@ -10,6 +10,7 @@
 
 #define DIRECTORY_DATA "data.mdb"
 #define DIRECTORY_READERS "lock.mdb" /* LMDB's */
+#define DIRECTORY_LOCK "broomd.lock"
 
 bool directory_path(char path[PATH_MAX], const char *directory, const char *name,
                     struct store_error *error);

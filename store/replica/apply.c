@@ -38,3 +38,11 @@ bool store_apply(struct store *store, struct store_bytes run, struct store_error
         applied = apply_commit(txn, &run, sequence, error);
     return group_end_adopting(store->group, error) == STORE_OK && applied;
 }
+
+uint64_t store_copy_progress(struct store_bytes run)
+{
+    struct frame frame;
+    return run.size >= FRAME_HEADER_SIZE && frame_read_header(run.data, 0, &frame)
+               ? frame.commit.counts.records
+               : 0;
+}

@@ -1,4 +1,4 @@
-/* A primary's side of replication: where it stands, and its journal from a point on. */
+/* A primary's side of replication: its journal from a point on. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -14,51 +14,6 @@ struct store_feed {
     char *run;      /* kept from call to call, since mapping it costs more than a small run does */
     bool oversized; /* it was made for one large commit, and is not kept */
 };
-
-struct store_point store_point(struct store *store)
-{
-    struct journal_state state;
-    journal_state(store->journal, &state);
-    return (struct store_point){state.lineage.origin, state.last.history, state.last.sequence};
-}
-
-struct store_point store_visible_point(struct store *store)
-{
-    struct commit visible = timeline_last_commit(&store->timeline);
-    return (struct store_point){store_point(store).origin, visible.history, visible.sequence};
-}
-
-static bool find_shared(const struct journal_state *state, struct store_point point,
-                        uint64_t *shared)
-{
-    uint64_t end;
-    bool related = point.origin == state->lineage.origin &&
-                   lineage_find(&state->lineage, point.history, state->last.sequence, &end);
-    *shared = !related ? 0 : point.sequence < end ? point.sequence : end;
-    return related;
-}
-
-uint64_t store_shared_sequence(struct store *store, struct store_point point)
-{
-    struct journal_state state;
-    uint64_t shared;
-    journal_state(store->journal, &state);
-    find_shared(&state, point, &shared);
-    return shared;
-}
-
-bool store_knows_history(struct store *store, uint64_t history)
-{
-    struct journal_state state;
-    uint64_t end;
-    journal_state(store->journal, &state);
-    return lineage_find(&state.lineage, history, state.last.sequence, &end);
-}
-
-void store_refuse_writes(struct store *store, enum store_status status)
-{
-    atomic_store(&store->refusal, status);
-}
 
 void store_keep_journal(struct store *store, uint64_t sequence, uint64_t limit)
 {
@@ -100,9 +55,9 @@ struct store_feed *store_feed_open(struct store *store, struct store_point point
                                    struct store_error *error)
 {
     struct journal_state state;
-    uint64_t shared;
     journal_state(store->journal, &state);
-    if (!find_shared(&state, point, &shared) || shared != point.sequence) {
+    if (point.origin != state.lineage.origin || !store_knows_history(store, point.history) ||
+        store_shared_sequence(store, point) != point.sequence) {
         store_fail(error, "commit %" PRIu64 " of that history is not in this node's past",
                    point.sequence);
         return NULL;

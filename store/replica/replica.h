@@ -23,6 +23,10 @@ struct store_point {
 /* The last commit that is in the journal. It takes a lock, but never waits for the disk. */
 struct store_point store_point(struct store *store);
 
+/* The last commit that can be given to another node: that one, unless a failed sync has put the
+ * end of the journal in doubt. */
+struct store_point store_sound_point(struct store *store);
+
 /* The last commit that readers see, which is behind while a commit is being synced or confirmed. */
 struct store_point store_visible_point(struct store *store);
 
@@ -32,6 +36,19 @@ uint64_t store_shared_sequence(struct store *store, struct store_point point);
 
 /* Whether that is among its recent histories. A repair forgets them all. */
 bool store_knows_history(struct store *store, uint64_t history);
+
+/* Where each of its recent histories ends. Returns how many there are. */
+#define STORE_HISTORIES_MAX 32
+size_t store_histories(struct store *store, struct store_point ends[STORE_HISTORIES_MAX]);
+
+/* Whether `point` is of this database, but older than all the histories that it remembers. */
+bool store_has_forgotten(struct store *store, struct store_point point);
+
+/* Why its disk takes no writes at the moment, or STORE_OK. It never waits. */
+enum store_status store_disk_failure(struct store *store);
+
+/* How many more bytes of data its disk has room for. */
+uint64_t store_disk_room(struct store *store);
 
 /* From when it returns, commands that write fail with `status`, and the garbage collector rests:
  * give STORE_EREADONLY on a replica, STORE_ENOREPLICAS on a primary that lacks them, or STORE_OK.
@@ -66,6 +83,19 @@ bool store_feed_next(struct store_feed *feed, int64_t timeout, struct store_byte
                      uint64_t *sequence, struct store_error *error);
 void store_feed_close(struct store_feed *feed);
 
+struct store_change {
+    const struct store_record *key;    /* a string, or a collection's header */
+    const struct store_record *member; /* of that collection; NULL if the key itself changed */
+    bool deleted;
+};
+
+/* Visits what a run of a feed did, but for flushes and the removal of what had expired. In each
+ * commit, headers come last. Returns false if the run is damaged, or does not hold all that a key
+ * was given, as when a collection is renamed. */
+bool store_read_changes(struct store_bytes run,
+                        void (*visit)(void *context, const struct store_change *change),
+                        void *context);
+
 struct store_copy;
 
 /* Takes a snapshot, which holds old pages and part of the write buffer until it is closed. Call
@@ -89,6 +119,9 @@ bool store_can_downgrade(struct store *store, struct store_error *error);
 /* Takes one or more runs of a feed, end to end, and returns when they are synced and visible. Each
  * commit must be whole and follow the one before; those before a bad one may stand. */
 bool store_apply(struct store *store, struct store_bytes run, struct store_error *error);
+
+/* How many records a copy has given by the end of this run, or 0 if the run does not say. */
+uint64_t store_copy_progress(struct store_bytes run);
 
 struct store_installation;
 

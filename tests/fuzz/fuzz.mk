@@ -7,7 +7,7 @@ FUZZ_SOURCES := $(FILTER_SOURCES) $(call find,store server/commands server/monit
 	$(wildcard protocol/*.c server/config/*.c server/tools/formats/*.c server/tools/input/*.c) \
 	$(patsubst %,server/dns/%.c,packet responder subject) \
 	server/acl/rules.c server/acl/user.c server/acl/users.c \
-	server/session/parking.c $(patsubst %,server/replication/%.c,apply node packet replicas role)
+	server/session/parking.c $(patsubst %,server/replication/%.c,addresses apply discards node packet replicas role state)
 FUZZ_FLAGS = -dict=tests/fuzz/words.dict -max_len=512 -timeout=60 -artifact_prefix=$(FUZZ_BUILD)/$*-
 
 # Runs the target $* with the flags $(1), and shows the end of its log if it finds a fault.

@@ -6,6 +6,7 @@
 
 #include "server/commands/call.h"
 #include "server/commands/cursors.h"
+#include "server/commands/health.h"
 #include "server/commands/index.h"
 #include "server/config/live.h"
 #include "server/monitor/clients.h"
@@ -39,7 +40,8 @@ static char directory[] = "/tmp/fuzz_commands-XXXXXX";
 static struct budget memory = {.limit = 256 << 10};
 static struct live_settings settings;
 static struct client client;
-static struct services services = {.settings = &settings, .memory = &memory};
+static struct health health = {.readable_until = HEALTH_ALWAYS_READABLE};
+static struct services services = {.settings = &settings, .memory = &memory, .health = &health};
 
 /* The writer thread's, from store_submit() until `done`. */
 static struct {

@@ -130,7 +130,8 @@ static void record_copy(struct store *store, struct store_point *point)
     struct store_copy *copy = store_copy_open(store, point, &error);
     REQUIRE(copy != NULL && point->sequence == COPIED_COMMITS);
     struct buffer offer = {0};
-    packet_write_greeting(&offer, PACKET_OFFER, &(struct greeting){.point = *point});
+    packet_write_greeting(&offer, PACKET_OFFER, &(struct greeting){.point = *point},
+                          PACKET_VERSION);
     record(PACKET_OFFER, offer.data + PACKET_HEADER_SIZE, offer.size - PACKET_HEADER_SIZE);
     buffer_release(&offer);
 
@@ -305,7 +306,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct services services = {.store = replica.store, .stats = &stats, .health = &health};
     struct node node;
     struct store_error error;
-    REQUIRE(node_init(&node, &services, &settings, &error));
+    REQUIRE(node_init(&node, &services, &settings, false, &error));
     struct spoiler spoiler = {.input = {(const char *)data, size}};
     check_data(replica.store, &spoiler, converse(&node, &spoiler));
 

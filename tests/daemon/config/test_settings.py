@@ -43,7 +43,7 @@ def test_the_defaults_are_the_promised_ones():
         "tls_auth_clients": "no", "tls_replication": "no", "unix_socket": "off",
         "unix_socket_mode": "600", "replica_of": '""', "primary_password": '""',
         "announce_address": '""', "replica_priority": "100", "replica_backlog_size": str(1 << 30),
-        "sync_replicas": "0", "sync_timeout_ms": "5000",
+        "sync_replicas": "0", "sync_timeout_ms": "5000", "replica_max_lag_seconds": "off",
     }
 
 

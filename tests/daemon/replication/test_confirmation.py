@@ -5,13 +5,10 @@ import time
 import pytest
 
 from harness import encode, wait_for
-from nodes import ask, contents, is_error, stat, wait_level, wait_linked, wait_logged, watched
+from nodes import (ask, contents, info, is_error, wait_level, wait_linked, wait_logged,
+                   wait_writable)
 
 pytestmark = pytest.mark.threads
-
-
-def wait_writable(node):
-    wait_for(lambda: stat(node, "replicas_lacking") == 0)
 
 
 def test_wait_counts_the_replicas_that_have_this_clients_writes(start, follow):
@@ -134,20 +131,14 @@ def test_one_stalled_replica_of_two_holds_up_no_write(start, follow):
             assert reader("GET", "n") == b"%d" % i
 
 
-@pytest.mark.parametrize("outage", ["restart", pytest.param("pause", marks=pytest.mark.slow)])
-def test_a_primary_that_may_have_been_replaced_gets_no_confirmation_at_first(start, follow, outage):
-    primary = start(sync_replicas=1)
+def test_a_write_that_waits_for_a_replica_is_answered_at_a_shutdown(start, follow):
+    primary = start(sync_replicas=1, sync_timeout_ms=60000)
     replica = follow(primary)
-    with watched(replica):
-        if outage == "restart":
-            primary.kill()
-            primary.start()
-            wait_logged(replica, "resuming")
-        else:
-            with primary.frozen():
-                time.sleep(2.5)
-        assert ask(primary, "WAIT", 1, 0) == 1
-        assert is_error(ask(primary, "SET", "key", 1), "")
-        if outage == "pause":
-            wait_writable(primary)
-            assert ask(primary, "SET", "key", 1) == "OK"
+    wait_writable(primary)
+    with primary.connect() as client:
+        with replica.frozen():
+            client.send(encode("SET", "key", 1))
+            wait_for(lambda: info(primary)["master_repl_offset"] == "1")
+            primary.process.terminate()
+            assert is_error(client.read(), "UNCONFIRMED")
+        primary.stop()

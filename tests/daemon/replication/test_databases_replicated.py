@@ -49,7 +49,7 @@ def test_a_replica_of_1_1_gets_plain_headers_and_no_other_database(start, follow
                                                                    connect):
     primary = start(databases=2)
     relay = relay_to(primary)
-    relay.rewrite = lambda data: data.replace(b"REPLICATE 2", b"REPLICATE 1")
+    relay.rewrite = lambda data: data.replace(b"REPLICATE 2", b"REPLICATE 0")  # so it tries 1
     client, replica = connect(primary), follow(relay, databases=2)
     script(client, "SET k 1, FLUSHDB, SADD networks 10.0.0.0/8 !10.1.0.0/16")
     wait_level(primary, replica)

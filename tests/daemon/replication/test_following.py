@@ -203,7 +203,7 @@ def test_replication_needs_the_password_and_logs_none(start):
     ask(replica, "CONFIG", "SET", "primary_password", "a-guess")
     wait_logged(replica, "WRONGPASS")
     assert "primary_password" in info(replica)["master_link_error"]
-    assert contents(replica) == {}
+    assert is_error(ask(replica, "DBSIZE"), "LOADING")
 
     ask(replica, "CONFIG", "SET", "primary_password", "the-secret")
     wait_linked(replica)
@@ -220,7 +220,7 @@ def test_over_tls_a_replica_verifies_its_primary_and_is_verified(start, tmp_path
     replica = start(name="replica", replica_of=f"127.0.0.1:{port}", tls_replication="yes",
                     tls_port=free_port(), **authority.settings("replica"))
     wait_logged(replica, "the TLS handshake failed")
-    assert contents(replica) == {}
+    assert is_error(ask(replica, "DBSIZE"), "LOADING")
 
     ask(replica, "REPLICAOF", "localhost", port)
     wait_linked(replica)

@@ -40,6 +40,14 @@ def test_a_role_that_cannot_be_saved_is_not_taken(start):
     assert ask(node, "SET", "key", 1) == "OK"
 
 
+def test_a_role_file_of_version_1_1_is_read(start):
+    primary, replica = start(name="primary"), start(name="replica")
+    replica.stop()
+    (replica.data_dir / "role").write_text(f"id=7\nprimary={address(primary)}\nconfigured=\n"
+                                           "term=0\nconsent=0\nin_step=0\nhas_replicas=0\n")
+    wait_linked(replica.start())
+
+
 def test_a_damaged_role_file_stops_the_start_and_names_the_remedy(start, follow):
     replica = follow(start())
     replica.stop()
@@ -87,6 +95,31 @@ def test_an_old_primary_discards_its_own_writes_and_logs_them(start, follow):
     assert stat(old, "discarded_commits") == 3
 
 
+@pytest.mark.parametrize("renaming", [False, True], ids=["from the journal", "as an export"])
+def test_discarded_commits_go_to_a_file_that_import_reads(start, follow, renaming):
+    old = start(name="old")
+    with old.connect() as client:
+        client.pipeline([["SADD", "set", "a", "b"], ["HSET", "hash", "f", 1, "g", 2],
+                         ["MSET", "gone", 1, "untouched", 1]])
+        new = follow(old, "new")
+        assert ask(new, "REPLICAOF", "NO", "ONE") == "OK"
+        for write in [["SET", "text", "a\r\nb", "EX", 9999], ["SADD", "set", "c"],
+                      ["SREM", "set", "a"], ["HSET", "hash", "f", 3], ["HDEL", "hash", "g"],
+                      ["EXPIRE", "hash", 9999], ["SADD", "fresh", 1, 2],
+                      ["RENAME", "set", "moved"] if renaming else ["DEL", "gone"]]:
+            assert not isinstance(client(*write), Error)
+    before = contents(old)
+    order_as_sentinel(old, "127.0.0.1", new.port)
+    wait_level(new, old)
+    assert contents(old) != before
+
+    [path] = old.data_dir.glob("discarded*")
+    assert str(path) in old.log and (b"untouched" in path.read_bytes()) == renaming
+    assert run("import", "--server", address(new), path).returncode == 0
+    assert {key: value for key, value in contents(new).items()
+            if not (renaming and key == b"set")} == before
+
+
 def test_a_replica_that_slept_through_two_failovers_needs_no_order(start, follow):
     first = start(name="first")
     ask(first, "SET", "shared", 1)
@@ -132,7 +165,8 @@ def test_a_primary_takes_writes_again_if_the_failover_is_called_off(start, follo
     order_as_sentinel(replica, "NO", "ONE")
     assert is_error(ask(primary, "SET", "key", 1), "READONLY")
     order_as_sentinel(replica, "127.0.0.1", primary.port)
-    wait_linked(replica)
+    wait_for(lambda: info(primary).get("connected_slaves") == "1" and
+             info(primary)["role_state"] == "primary")
     assert ask(primary, "SET", "key", 1) == "OK"
 
 
@@ -142,5 +176,5 @@ def test_a_paused_primary_learns_of_the_promotion_when_it_wakes(start, follow):
     with old.frozen():
         order_as_sentinel(new, "NO", "ONE")
         assert ask(new, "SET", "key", 1) == "OK"
-    wait_logged(old, "Sentinel is promoting")
+    wait_logged(old, "promoted in this node's place")
     assert is_error(ask(old, "SET", "key", 2), "READONLY")

@@ -1,12 +1,15 @@
 """What must never cost a replica its data, or a primary its disk."""
 
+import contextlib
 import os
+import pathlib
 import shutil
 
 import pytest
 
+import confine
 import tamper
-from harness import encode, run, wait_for
+from harness import Client, encode, run, wait_for
 from nodes import (address, ask, contents, info, order_as_sentinel, stat, wait_level, wait_linked,
                    wait_logged)
 
@@ -64,6 +67,96 @@ def test_a_replica_keeps_its_data_from_a_primary_restored_from_a_backup(pair, tm
     wait_logged(replica, "lacks commits that this replica has")
     assert info(replica)["master_repl_offset"] == info(primary)["master_repl_offset"]
     assert set(contents(replica)) == {b"precious", b"newer"}
+
+
+def test_a_backup_is_kept_on_a_node_that_has_replica_of(pair, start, tmp_path):
+    primary, _ = pair
+    assert run("backup", "--data-dir", primary.data_dir, tmp_path / "restored").returncode == 0
+    other = start(name="other")
+    ask(other, "SET", "stray", 1)
+    restored = start(name="restored", replica_of=address(other))
+    wait_logged(restored, "so this node keeps its data")
+    assert set(contents(restored)) == {b"precious"}
+
+
+def test_a_replica_from_before_the_oldest_history_takes_a_copy(pair):
+    primary, replica = pair
+    replica.stop()
+    for i in range(32):
+        ask(primary.restart(), "SET", i, 1)
+    wait_level(primary, replica.start())
+    assert len(contents(replica)) == 33
+
+
+def test_a_damaged_backlog_leads_to_a_full_copy(start, follow):
+    primary = start(name="primary", write_buffer_size="1mb")
+    replica = follow(primary)
+    replica.stop()
+    fill_random(primary, "key", 2)
+    with primary.connect() as client:
+        client.wait_merged()
+    with sorted(primary.data_dir.glob("journal-*"))[2].open("r+b") as segment:
+        segment.seek(100000)
+        segment.write(bytes(16))
+    wait_level(primary, replica.start())
+    assert contents(replica) == contents(primary) and stat(replica, "full_copies") == 1
+
+
+def test_a_replica_without_a_port_follows_unseen_by_sentinel(pair, start, tmp_path):
+    primary, _ = pair
+    path = tmp_path / "socket"
+    start(name="local", replica_of=address(primary), port="off", unix_socket=path)
+    with Client(path) as client:
+        wait_for(lambda: client("GET", "precious") == b"1")
+    assert info(primary)["connected_slaves"] == "2" and "slave1" not in info(primary)
+
+
+def test_a_replica_heeds_its_max_db_size(start, follow):
+    primary = start(name="primary")
+    early = follow(primary, "early", max_db_size="4mb")
+    fill_random(primary, "key", 5)
+    wait_logged(early, "the data exceeds max_db_size")
+    assert info(early)["slave_priority"] == "0"
+    with primary.connect() as client:
+        client.wait_merged()
+    late = start(name="late", replica_of=address(primary), max_db_size="4mb")
+    wait_logged(late, "would exceed max_db_size")
+
+
+@pytest.mark.plain
+def test_a_node_on_a_full_disk_changes_its_role_but_begins_no_copy(pair, start):
+    primary, replica = pair
+    other = start(name="other")
+    fill_random(other, "key", 1)
+    with other.connect() as client:
+        client.wait_merged()
+    replica.stop()
+    with confine.with_mounts('(cd "$0"; mount -t tmpfs -o size=16m full "$0"; cp * "$0")',
+                             replica.data_dir):
+        replica.start()
+    wait_linked(replica)
+    with contextlib.suppress(OSError):
+        pathlib.Path(f"/proc/{replica.process.pid}/root{replica.data_dir}/filler").write_bytes(
+            bytes(16 << 20))
+    wait_for(lambda: info(replica)["slave_priority"] == "0")
+    assert ask(replica, "REPLICAOF", "127.0.0.1", other.port) == "OK"
+    wait_logged(replica, "would not fit on the disk")
+    assert ask(replica, "REPLICAOF", "127.0.0.1", primary.port) == "OK"
+    wait_linked(replica)
+    replica.kill()
+
+
+@pytest.mark.slow
+def test_eight_copies_are_sent_at_once_and_show_their_progress(start, relay_to):
+    primary = start(name="primary")
+    fill_random(primary, "key", 16)
+    for i in range(9):
+        relay = relay_to(primary)
+        relay.allowance = 2 << 20
+        replica = start(name=f"replica{i}", replica_of=address(relay))
+        if i < 8:
+            wait_for(lambda: 0 < int(info(replica).get("master_sync_perc", 0)) < 100)
+    wait_logged(replica, "it is sending 8 full copies already")
 
 
 def test_a_sentinel_cannot_make_anyone_follow_a_node_that_lost_its_data(pair, start):

@@ -1,7 +1,5 @@
 """Questions about primaries and replicas, asked from outside."""
 
-import contextlib
-
 from harness import Client, Error, wait_for
 
 
@@ -61,19 +59,26 @@ def is_error(reply, code):
     return isinstance(reply, Error) and reply.startswith(code)
 
 
-def order_as_sentinel(node, *target):
-    """Sends what Sentinel sends to promote a node or to re-point it."""
+def try_as_sentinel(node, *target, name="sentinel-0123abcd-cmd"):
+    """Sends what Sentinel sends to promote a node or to re-point it, and returns the answer."""
     with Client(node.port) as client:
-        assert client("CLIENT", "SETNAME", "sentinel-0123abcd-cmd") == "OK"
+        assert client("CLIENT", "SETNAME", name) == "OK"
         *queued, done = client.pipeline([
             ["MULTI"], ["SLAVEOF", *target], ["CONFIG", "REWRITE"],
             ["CLIENT", "KILL", "TYPE", "normal"], ["CLIENT", "KILL", "TYPE", "pubsub"], ["EXEC"]])
-        assert queued == ["OK"] + ["QUEUED"] * 4 and done[:2] == ["OK", "OK"]
+        assert queued == ["OK"] + ["QUEUED"] * 4 and done[1] == "OK"
+        return done[0]
 
 
-@contextlib.contextmanager
-def watched(node):
-    """Makes the node believe that a Sentinel is watching it."""
+def order_as_sentinel(node, *target):
+    assert try_as_sentinel(node, *target).startswith("OK")
+
+
+def ping_as_sentinel(node):
     with node.connect() as client:
-        assert client("CLIENT", "SETNAME", "sentinel-0123abcd-cmd") == "OK"
-        yield
+        client("PUBLISH", "__sentinel__:hello", "")
+        return client("PING")
+
+
+def wait_writable(node):
+    wait_for(lambda: stat(node, "replicas_lacking") == 0 and info(node)["role_state"] == "primary")
