@@ -21,7 +21,7 @@ packages_of() {
     fuzz) echo clang libclang-rt-dev ;;
     lint) echo libcmocka-dev librocksdb-dev clang-format clang-tidy shellcheck flake8 mypy ;;
     demo) echo python3 python3-redis wamerican-insane wngerman wfrench webext-ublock-origin-firefox ;;
-    cluster) echo redis-sentinel redis-tools ;;
+    cluster) echo redis-sentinel redis-tools nutcracker ;;
     deb) echo dpkg-dev ;;
     bench) echo python3 python3-matplotlib redis-server redis-tools rbldnsd librocksdb-dev ;;
     *) echo "packages.sh: no group named '$1'" >&2 && exit 2 ;;

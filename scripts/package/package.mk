@@ -36,6 +36,7 @@ $(BUILD)/$(SHARED): $(BUILD)/libbroom.o
 
 install: all library ## install under DESTDIR and PREFIX; an existing broomd.conf is kept
 	$(call step,COPY,$(DESTDIR)$(PREFIX)) install -D -m 755 $(BUILD)/broomd "$(DESTDIR)$(BINDIR)/broomd"
+	install -D -m 755 -t "$(DESTDIR)$(PREFIX)/share/broomd" scripts/repoint-proxy.sh
 	install -D -m 644 filter/broom.h "$(DESTDIR)$(INCLUDEDIR)/broom.h"
 	install -D -m 644 -t "$(DESTDIR)$(LIBDIR)" $(BUILD)/libbroom.a $(BUILD)/$(SHARED)
 	ln -sf $(SHARED) "$(DESTDIR)$(LIBDIR)/$(SONAME)"
@@ -50,7 +51,7 @@ install: all library ## install under DESTDIR and PREFIX; an existing broomd.con
 
 uninstall: ## remove what install put in place, apart from broomd.conf
 	$(RM) "$(DESTDIR)$(BINDIR)/broomd" "$(DESTDIR)$(INCLUDEDIR)/broom.h" \
-		"$(DESTDIR)$(MANDIR)/man1/broomd.1" \
+		"$(DESTDIR)$(MANDIR)/man1/broomd.1" "$(DESTDIR)$(PREFIX)/share/broomd/repoint-proxy.sh" \
 		$(foreach file,libbroom.a libbroom.so $(SONAME) $(SHARED) pkgconfig/broom.pc,\
 			"$(DESTDIR)$(LIBDIR)/$(file)") \
 		$(foreach file,$(patsubst docs/%,%,$(wildcard docs/*.* docs/guides/*)),"$(DESTDIR)$(DOCDIR)/$(file)")

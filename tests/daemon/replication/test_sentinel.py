@@ -1,5 +1,7 @@
 """Stock Sentinels, and the client libraries that ask them."""
 
+import contextlib
+import os
 import re
 import signal
 import subprocess
@@ -7,7 +9,7 @@ import subprocess
 import pytest
 import redis.sentinel
 
-from harness import BROOMD, PORT_RUN, ROOT, TIMEOUT, free_port, wait_for
+from harness import BROOMD, PORT_RUN, ROOT, TIMEOUT, Client, free_port, wait_for
 from nodes import ask, info, wait_level
 from programs import accepts, node_environment, output_of
 from sentinels import NAME, Group
@@ -84,19 +86,44 @@ def test_sentinels_fail_over_and_three_client_libraries_follow(start, stack, tmp
 
 @pytest.mark.plain
 @pytest.mark.slow
-def test_the_cluster_to_try_does_as_it_says_and_leaves_nothing_running(tmp_path):
+@pytest.mark.parametrize("shards", ["", "2"])
+def test_the_cluster_to_try_does_as_it_says_and_leaves_nothing_running(tmp_path, shards):
     def are_closed(first):
         return not any(map(accepts, range(first, first + PORT_RUN)))
 
+    def is_written_through_proxy():
+        with contextlib.suppress(OSError), Client(int(write[2])) as proxy:
+            return set(proxy.pipeline(("SET", key, 1) for key in range(50))) == {"OK"}
+
     first = wait_for(lambda: are_closed(port := free_port()) and port)
-    command = [ROOT / "scripts/cluster.sh", BROOMD, tmp_path, str(first)]
+    command = [ROOT / "scripts/cluster.sh", BROOMD, tmp_path, str(first), shards]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as script:
         try:
             advice = "".join(script.stdout.readline() for _ in range(7))
             write, fail_over, locate, read = map(str.split, re.findall("redis-cli.*", advice))
             assert output_of(*write) == output_of(*fail_over) == "OK\n"
             wait_for(lambda: output_of(*locate).split()[1] != str(first))
+            if shards:
+                wait_for(is_written_through_proxy)
             assert output_of(*read) == "hello\n"
         finally:
             script.send_signal(signal.SIGTERM)
     assert script.returncode == 0 and are_closed(first)
+
+
+def test_the_proxy_is_restarted_once_with_the_new_address_of_that_shard_alone(tmp_path):
+    def repoint(name, host, restart=f"echo >>{tmp_path}/restarts"):
+        return subprocess.run(
+            [ROOT / "scripts/repoint-proxy.sh", name, "leader", "start", "old", "1", host, "9"],
+            env={**os.environ, "BROOMD_PROXY_CONF": conf, "BROOMD_PROXY_RESTART": restart},
+            capture_output=True).returncode
+
+    shipped = (ROOT / "docs/nutcracker.yml").read_text()
+    conf = tmp_path / "nutcracker.yml"
+    conf.write_text(shipped)
+    assert repoint("shard", "new") == repoint("shard2", "a b") == 2
+    assert conf.read_text() == shipped
+    assert repoint("shard2", "new", restart="false") == 2
+    assert repoint("shard2", "new") == repoint("shard2", "new") == 0
+    assert conf.read_text() == shipped.replace("127.0.0.1:7462", "new:9")
+    assert (tmp_path / "restarts").read_text() == "\n"

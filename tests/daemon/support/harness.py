@@ -17,7 +17,7 @@ BUILD = pathlib.Path(os.environ.get("BROOMD_BUILD", ROOT / "build"))
 BROOMD = BUILD / "broomd"
 SANITIZE = os.environ.get("BROOMD_SANITIZE", "")
 TIMEOUT = 180 if SANITIZE else 60  # some waits are for an amount of work, which sanitizers slow
-PORT_RUN = 6  # consecutive ports that a test may use, from a free_port() on
+PORT_RUN = 11  # consecutive ports that a test may use, from a free_port() on
 
 
 class Error(str):
