@@ -22,8 +22,8 @@ bool tool_check(struct tool_call *call)
         return false;
     if (result.damaged > 0)
         return store_fail(&call->error,
-                          "%s holds %" PRIu64 " damaged record%s: restore a backup, write or "
-                          "delete those keys, or run 'broomd check --repair --drop-damaged'",
+                          "%s is damaged in %" PRIu64 " place%s: restore a backup, or give up what "
+                          "was there with 'broomd check --repair --drop-damaged'",
                           directory, result.damaged, console_plural(result.damaged));
     if (result.repairable > 0)
         return store_fail(&call->error,
@@ -32,7 +32,7 @@ bool tool_check(struct tool_call *call)
                           directory);
     char deed[64] = "";
     if (repairing)
-        snprintf(deed, sizeof deed, "repaired, with %" PRIu64 " damaged record%s dropped; ",
+        snprintf(deed, sizeof deed, "repaired, with %" PRIu64 " damaged place%s dropped; ",
                  repair.dropped, console_plural(repair.dropped));
     snprintf(call->summary, sizeof call->summary,
              "ok: %s%s holds %" PRIu64 " key%s, %" PRIu64 " with an expiry time", deed, directory,

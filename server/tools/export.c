@@ -169,7 +169,7 @@ bool tool_export(struct tool_call *call)
     finder_close(&exporter.finder);
     snapshot_close(&exporter.snapshot);
     if (written && exporter.damaged > 0)
-        return store_fail(&call->error, "left out %" PRIu64 " damaged record%s, and wrote the rest",
+        return store_fail(&call->error, "left out %" PRIu64 " damaged place%s, and wrote the rest",
                           exporter.damaged, console_plural(exporter.damaged));
     return written;
 }

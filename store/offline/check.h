@@ -6,7 +6,7 @@
 
 struct check_result {
     uint64_t keys, expiring_keys;
-    uint64_t damaged;    /* records of D, which nothing can rebuild */
+    uint64_t damaged;    /* blocks and long records of D, which nothing can rebuild */
     uint64_t repairable; /* faults in what is derived from D */
 };
 

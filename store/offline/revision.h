@@ -15,7 +15,7 @@ struct revision {
 
     /* Afterwards. */
     uint64_t keys;       /* in the new database */
-    uint64_t dropped;    /* damaged records */
+    uint64_t dropped;    /* damaged blocks and long records */
     uint64_t superseded; /* amendments */
 };
 

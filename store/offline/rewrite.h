@@ -7,7 +7,7 @@
 
 struct rewrite_result {
     uint64_t keys;    /* in the new database */
-    uint64_t dropped; /* damaged records left out */
+    uint64_t dropped; /* damaged blocks and long records left out */
 };
 
 /* Copies the database, beside a daemon if there is one, to a directory that holds none. */

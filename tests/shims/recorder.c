@@ -9,6 +9,7 @@
  *     rename                                  old name, "/", new name
  *     unlink                                  name
  *     write       inode     offset            data
+ *     punch       inode     offset            the hole's size, in this machine's byte order
  *     truncate    inode     size
  *     sync        inode     when it began
  *     sync_write  inode     when it began     (O_DSYNC, which vouches for that write alone)
@@ -112,6 +113,14 @@ int ftruncate(int fd, off_t size)
     if (is_recorded(fd))
         enter("truncate", status_of(fd).st_ino, size, NULL, 0);
     return NEXT(ftruncate)(fd, size);
+}
+
+/* A hole is as good as a write of zeros. */
+int fallocate(int fd, int mode, off_t offset, off_t size)
+{
+    if (mode & FALLOC_FL_PUNCH_HOLE && is_recorded(fd))
+        enter("punch", status_of(fd).st_ino, offset, &(uint64_t){(uint64_t)size}, sizeof(uint64_t));
+    return NEXT(fallocate)(fd, mode, offset, size);
 }
 
 static void enter_if_reply(int fd)

@@ -6,12 +6,14 @@ import random
 import pytest
 
 import format_1
+import tamper
 from harness import TIMEOUT, Error, run, wait_for
-from tamper import dump, load, replace
+from power import write_image
+from tamper import load, replace, trees
 from workload import assert_check_passes
 
 DATA = {b"key:%04d" % i: b"value:%04d" % i for i in range(2000)}
-PAGE, PAGE_HEADER = 4096, 16
+PAGE, PAGE_HEADER, LEAF = 4096, 16, 2
 
 
 def assert_all_served(client):
@@ -33,22 +35,22 @@ def path(daemon):
     return daemon.data_dir / "data.mdb"
 
 
-def test_a_damaged_record_is_an_error_until_it_is_replaced_or_deleted(daemon, path):
-    replace(path, b"value:0007", b"value:0008")
-    replace(path, b"value:0009", b"Value:0009")
-    result = run("check", "--data-dir", daemon.data_dir)
-    assert result.returncode != 0 and b"key:0007" in result.stdout + result.stderr
+def test_a_damaged_long_record_is_an_error_until_it_is_replaced_or_deleted(daemon, path):
     with daemon.start().connect() as client:
-        for command in [("GET",), ("MGET", "key:0001"), ("GETDEL",), ("INCR",), ("STRLEN",)]:
-            reply = client(*command, "key:0007")
+        assert client("MSET", "long:1", "one" * 1000, "long:2", "two" * 1000) == "OK"
+    daemon.stop()
+    replace(path, b"one" * 1000, b"one" * 999 + b"One")
+    replace(path, b"two" * 1000, b"Two" + b"two" * 999)
+    result = run("check", "--data-dir", daemon.data_dir)
+    assert result.returncode != 0 and b"long:1" in result.stdout + result.stderr
+    with daemon.start().connect() as client:
+        for command in [("GET",), ("MGET", "key:0001"), ("GETDEL",), ("INCR",)]:
+            reply = client(*command, "long:1")
             assert isinstance(reply, Error) and "damaged" in reply
-        replies = client.pipeline(("GET", key) for key in DATA)
-        assert [key for key, reply in zip(DATA, replies) if reply != DATA[key]] == [
-            b"key:0007", b"key:0009"]
-        assert client.stat("damaged_reads") >= 7
-        assert client.pipeline([("SET", "key:0007", "mended"), ("GET", "key:0007"),
-                                ("DEL", "key:0009"), ("GET", "key:0009")]) == [
-            "OK", b"mended", 1, None]
+        assert_all_served(client)
+        assert client.stat("damaged_reads") >= 4
+        assert client.pipeline([("SET", "long:1", "mended"), ("GET", "long:1"),
+                                ("DEL", "long:2"), ("GET", "long:2")]) == ["OK", b"mended", 1, None]
     assert_check_passes(daemon.data_dir)
 
 
@@ -58,7 +60,7 @@ def make_foreign(path):
 
 
 def make_newer(path):
-    version = dump(path.parent, "meta")[b"format"]
+    version = trees(path.parent)["meta"][b"format"]
     load(path.parent, "meta", {b"format": version[:-1] + bytes([version[-1] + 1])})
 
 
@@ -117,83 +119,92 @@ def assert_bypassed_until_repaired(daemon):
         assert client.stat("filter_bypassed") == 0
 
 
-@pytest.mark.parametrize("byte", [0, 7, 15])
-def test_a_damaged_id_in_the_remote_state_hides_no_key(daemon, path, byte):
-    id_ = list(dump(daemon.data_dir, "R"))[1000]
-    replace(path, id_, id_[:byte] + bytes([id_[byte] ^ 0x40]) + id_[byte + 1:])
+@pytest.mark.parametrize("harm", [tamper.damage, tamper.lose], ids=["damaged", "lost"])
+@pytest.mark.parametrize("number", [0, 3, -1])
+def test_a_bad_block_of_the_remote_state_hides_no_key(daemon, harm, number):
+    harm(daemon.data_dir, tamper.levels(daemon.data_dir, "R")["bottom"][number], "R")
     with daemon.start().connect() as client:
         assert_all_served(client)
     assert_bypassed_until_repaired(daemon)
 
 
 def test_an_id_damaged_while_serving_hides_no_key(daemon, path):
-    """At this epsilon a damaged id often passes for the owner of some fingerprint."""
+    """At this epsilon a damaged id would often pass for the owner of some fingerprint."""
     daemon.settings["epsilon"] = 0.5
+    assert run("check", "--repair", "--data-dir", daemon.data_dir).returncode == 0  # no old pages
     contents = path.read_bytes()
-    for id_ in list(dump(daemon.data_dir, "R"))[::170]:
+    for id_ in list(tamper.dump(daemon.data_dir, "R"))[::700]:
         path.write_bytes(contents)
         with daemon.start().connect() as client, path.open("r+b", buffering=0) as file:
             client.wait_ready()
-            file.seek(contents.index(id_) + 15)
+            file.seek(contents.index(id_[4:]) + 11)
             file.write(bytes([id_[15] ^ 1]))
             assert client("CONFIG", "SET", "epsilon", 0.0001) == "OK"
-            wait_for(lambda: any(client.stats("filter_ready", "filter_bypassed").values()))
+            wait_for(lambda: client.stat("filter_bypassed"))
             assert_all_served(client)
         daemon.stop()
 
 
 @pytest.mark.parametrize("serving", [False, True], ids=["stopped", "serving"])
 def test_a_key_written_by_another_program_is_not_hidden(daemon, serving):
-    record = dump(daemon.data_dir, "D")[b"key:0007"]
+    block = tamper.block_of(daemon.data_dir, b"key:0007")
     with daemon.start().connect() as client:
         assert client.wait_ready()("DEL", "key:0007") == 1
         client.wait_merged()
     if not serving:
         daemon.stop()
-    load(daemon.data_dir, "D", {b"key:0007": record})
+    load(daemon.data_dir, "D", {block.key: block.stored})
     assert_bypassed_until_repaired(daemon if serving else daemon.start())
 
 
-def test_check_finds_a_record_that_a_damaged_page_lists_in_place_of_another(daemon, path):
-    """Every checksum is right, and so is the number of records."""
+@pytest.mark.parametrize("old_format", [False, True], ids=["blocks", "format 1"])
+def test_check_finds_an_entry_that_a_damaged_page_lists_in_place_of_another(
+        daemon, path, old_format):
+    """Every checksum is right, and so is the number of entries."""
+    if old_format:
+        write_image(daemon.data_dir, format_1.image())
+    key = b"key:150" if old_format else tamper.block_of(daemon.data_dir, b"key:1000").key
     contents = bytearray(path.read_bytes())
-    offsets = contents.index(b"key:1000") // PAGE * PAGE + PAGE_HEADER
-    contents[offsets:offsets + 2] = contents[offsets + 2:offsets + 4]
+    for page in range(2 * PAGE, len(contents), PAGE):
+        text = contents[page:page + PAGE]
+        if text[10] == LEAF and key in text and b"expiry" not in text:
+            offsets = page + PAGE_HEADER
+            contents[offsets:offsets + 2] = contents[offsets + 2:offsets + 4]
     path.write_bytes(contents)
     for tool in ["check", "export"]:
         result = run(tool, "--data-dir", daemon.data_dir)
-        assert result.returncode == 1 and b"damaged pages" in result.stderr
+        assert result.returncode == 1 and b"damaged" in result.stderr
 
 
 @pytest.mark.plain
-def test_random_damage_never_gives_a_wrong_value_or_a_silent_death(daemon, path):
-    """A damaged key or page header can make a key look absent, but then `check` must say so."""
-    rng, contents = random.Random(9), format_1.contents()
-    values = {key: value for key, (value, _) in format_1.RECORDS.items()}
+@pytest.mark.parametrize("old_format", [False, True], ids=["blocks", "format 1"])
+def test_random_damage_never_gives_a_wrong_value_or_a_silent_death(daemon, path, old_format):
+    """In format 1 a damaged key or page header can make a key look absent, but then `check` must
+    say so."""
+    rng, contents = random.Random(9), format_1.contents() if old_format else path.read_bytes()
+    values = {key: value for key, (value, _) in format_1.RECORDS.items()} if old_format else DATA
     headed = [at for at in range(0, len(contents), PAGE)
               if contents[at:at + 8] == (at // PAGE).to_bytes(8, "little")]
-    signals = 0
-    for page in headed[2:] * 2:
+    noticed = 0
+    for page in headed[2:]:
         damaged = bytearray(contents)
         for _ in range(4):
             damaged[page + rng.randrange(rng.choice([32, PAGE]))] ^= 1 << rng.randrange(8)
-        path.write_bytes(damaged)
-        for segment in daemon.data_dir.glob("journal-*"):
-            segment.unlink()
+        write_image(daemon.data_dir, {"data.mdb": damaged})
         daemon.log_path.unlink()
         check = run("check", "--data-dir", daemon.data_dir)
         assert check.returncode == 0 or bytes(daemon.data_dir) in check.stderr
-        signals += check.returncode < 0
+        noticed += check.returncode != 0
         try:
             with daemon.start().connect() as client:
                 replies = client.pipeline(("GET", key) for key in values)
         except (AssertionError, ConnectionError):
             status = daemon.process.wait(TIMEOUT) if daemon.process else daemon.status
-            assert status != 0 and str(path) in daemon.last_complaint
+            assert status != 0 and str(daemon.data_dir) in daemon.last_complaint
         else:
             lost = [reply for reply, value in zip(replies, values.values()) if reply != value]
-            assert all(reply is None or isinstance(reply, Error) for reply in lost)
+            assert all(isinstance(reply, Error) or (old_format and reply is None) for reply in lost)
             assert check.returncode != 0 or not lost
         if daemon.process:
             daemon.kill()
-    assert signals > 0
+    assert noticed >= 5

@@ -12,6 +12,7 @@ import itertools
 import math
 import random
 import shutil
+import struct
 
 SECTOR = 512
 LOCKS = "lock.mdb", "broomd.lock"  # they hold nothing that outlives a process
@@ -175,7 +176,9 @@ class Recording:
 
     @staticmethod
     def change(file, entry):
-        if entry.kind in ("write", "truncate"):
+        if entry.kind == "punch":
+            file.unsynced.append(entry._replace(data=bytes(*struct.unpack("Q", entry.data))))
+        elif entry.kind in ("write", "truncate"):
             file.unsynced.append(entry)
         else:
             covered = [change for change in file.unsynced if change.moment <= entry.number]

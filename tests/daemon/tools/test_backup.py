@@ -6,9 +6,10 @@ import tempfile
 
 import pytest
 
+import tamper
 from harness import encode
 from offline import contents, fails, fill, parse_dump, succeeds, tool
-from tamper import dump, load, replace
+from tamper import dump, load, replace, trees
 
 RECORDS = {b"key:%04d" % i: b"value:%04d" % i for i in range(1000)}
 DEADLINE = 4_000_000_000_000
@@ -58,8 +59,9 @@ def test_a_backup_never_replaces_a_database(data, tmp_path):
 
 
 def test_a_backup_hides_no_key_that_another_program_wrote(start, data, tmp_path):
-    fill(tmp_path / "other", {b"foreign": b"1"})
-    load(data, "D", dump(tmp_path / "other", "D"))
+    block = tamper.block_of(data, b"foreign")
+    block.cells[b"foreign"] = tamper.Cell(tamper.VALUE, 0, b"1")
+    load(data, "D", {block.key: tamper.encode_block("D", "bottom", block)})
     succeeds("backup", data, tmp_path / "copy")
     succeeds("check", tmp_path / "copy")
     with start(name="copy").connect() as client:
@@ -73,26 +75,41 @@ def test_a_directory_without_a_database_is_an_error_and_is_not_made(tmp_path, jo
     assert not list(tmp_path.iterdir())
 
 
-def flip_last_byte(data, table):
-    key = list(dump(data, table))[5]
-    replace(data / "data.mdb", key, key[:-1] + bytes([key[-1] ^ 1]))
+def change_names(data, table, lost, gained):
+    """Leaves every checksum right."""
+    block = tamper.levels(data, table)["bottom"][-1]
+    name, cell = max(block.cells.items())
+    if lost:
+        del block.cells[name]
+    if gained:
+        block.cells[name[:-1] + bytes([name[-1] ^ 1])] = cell
+    tamper.forge(data, block, table)
 
 
-def flip_seal(data):
-    seal = max(dump(data, "meta").values(), key=len)
-    replace(data / "data.mdb", seal, seal[:500] + bytes([seal[500] ^ 1]) + seal[501:])
+def damage_first_block(data, table):
+    tamper.damage(data, tamper.block_of(data, b"", table), table)
 
 
-@pytest.mark.parametrize("spoil, message", [
-    (lambda data: flip_last_byte(data, "R"), "the remote state lacks an id: key 'key:"),
-    (lambda data: flip_last_byte(data, "expiry"), "the expiry table lacks an entry: key 'key:"),
-    (lambda data: load(data, "R", {bytes(16): b""}), "remote state has entries that belong to no"),
-    (lambda data: load(data, "R", {b"short": b""}), "the remote state is malformed"),
-    (lambda data: load(data, "expiry", {bytes(24): b"x"}), "expiry table has entries that belong"),
-    (lambda data: load(data, "D", dump(data, "D")), "the seal is stale"),
-    (flip_seal, "the seal "),
-    (lambda data: replace(data / "data.mdb", b"expiry", b"expirz"), "lacks a table"),
-], ids=["id", "expiry", "extra id", "short id", "extra expiry", "foreign write", "seal", "table"])
+def flip_statistics(data):
+    stored = trees(data)["meta"][b"levels"]
+    replace(data / "data.mdb", stored, stored[:50] + bytes([stored[50] ^ 1]) + stored[51:])
+
+
+SPOILS = {
+    "other id": (lambda data: change_names(data, "R", True, True), "remote state does not match"),
+    "lost id": (lambda data: change_names(data, "R", True, False), "it has 999 entries"),
+    "extra id": (lambda data: change_names(data, "R", False, True), "it has 1001 entries"),
+    "block of ids": (lambda data: damage_first_block(data, "R"), "remote state is damaged"),
+    "other expiry": (lambda data: change_names(data, "expiry", True, True), "expiry table does"),
+    "extra expiry": (lambda data: change_names(data, "expiry", False, True), "it has 11 entries"),
+    "block of times": (lambda data: damage_first_block(data, "expiry"), "expiry table is damaged"),
+    "foreign write": (lambda data: load(data, "D", trees(data)["D"]), "another program"),
+    "statistics": (flip_statistics, "statistics of its levels are damaged"),
+    "table": (lambda data: replace(data / "data.mdb", b"expiry", b"expirz"), "lacks a table"),
+}
+
+
+@pytest.mark.parametrize("spoil, message", SPOILS.values(), ids=SPOILS)
 def test_check_finds_and_repair_mends_what_is_derived(data, spoil, message):
     before = succeeds("export", data), dump(data, "R"), dump(data, "expiry")
     spoil(data)
@@ -102,21 +119,22 @@ def test_check_finds_and_repair_mends_what_is_derived(data, spoil, message):
     assert (succeeds("export", data), dump(data, "R"), dump(data, "expiry")) == before
 
 
-def test_a_damaged_record_is_never_copied_and_is_dropped_only_on_request(data, tmp_path):
-    replace(data / "data.mdb", b"value:0100", b"value:0101")
+def test_a_damaged_block_is_never_copied_and_is_dropped_only_on_request(data, tmp_path):
+    tamper.damage(data, block := tamper.block_of(data, b"key:0500"))
     damaged = (data / "data.mdb").read_bytes()
-    rest = {key: value for key, value in RECORDS.items() if key != b"key:0100"}
+    rest = {key: value for key, value in RECORDS.items() if key not in block.cells}
     for name, *arguments in (["check"], ["check", "--repair"], ["backup", tmp_path / "copy"],
                              ["import", "-"]):
         report = fails(name, data, *arguments, input=b"a\n")
-        assert "key 'key:0100'" in report and "--drop-damaged" in report
+        assert f'after "{block.low.decode()}" up to "{block.key.decode()}"' in report
+        assert "--drop-damaged" in report
     assert (data / "data.mdb").read_bytes() == damaged
     assert not (tmp_path / "copy/data.mdb").exists()
 
     salvage = tool("export", data)
     assert (salvage.returncode, parse_dump(salvage.stdout)) == (1, rest)
     repair = tool("check", data, "--repair", "--drop-damaged")
-    assert repair.returncode == 0 and b"1 damaged record dropped" in repair.stdout
+    assert repair.returncode == 0 and b"1 damaged place dropped" in repair.stdout
     assert contents(data) == rest
 
 

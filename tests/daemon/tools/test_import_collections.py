@@ -119,10 +119,11 @@ def test_a_backup_carries_collections(start, data, tmp_path):
 
 
 def test_repair_leaves_exact_counts_and_no_members_without_a_collection(start, data):
-    succeeds("import", data, "-", input=b"HSET h a 1 b SPOILED\nHSET one f SPOILED\n"
-                                        b"SADD SPOILED x y\nSADD sound z\n")
-    replace(data / "data.mdb", b"SPOILED", b"SPOILeD")
-    assert "3 damaged records" in fails("check", data)
+    spoiled = b"SPOILED" + b"." * 3000  # so long that each record lies apart from the blocks
+    succeeds("import", data, "-", input=b"HSET h a 1 b %b\nHSET one f %b\nSADD %b x y\n"
+                                        b"SADD sound z\n" % (spoiled, spoiled, spoiled))
+    replace(data / "data.mdb", b"SPOILED" + b"." * 1000, b"SPOILeD" + b"." * 1000)
+    assert "damaged in 3 places" in fails("check", data)
     saved = tool("export", data)
     assert saved.returncode == 1 and encode("HSET", "h", "a", 1) in saved.stdout
 
