@@ -127,6 +127,7 @@ static enum dns_outcome ask_lists(const struct dns_responder *responder, const s
     enum store_status status;
     size_t missing;
     bool listed;
+    store_select(responder->txn, 0); /* a thread of the read pool keeps its last client's */
     do {
         listing.bits = 0;
         listing.value_count = 0;

@@ -219,6 +219,16 @@ def test_cold_queries_hold_up_no_miss_and_a_flood_of_them_is_bounded(serve, trap
         wait_for(lambda: client.stat("dns_listed") == 4096)
 
 
+def test_a_cold_query_asks_database_0_whoever_had_its_thread_before(serve, connect):
+    """After a start, the first reads of the disk all go to the read pool."""
+    daemon, client, port = serve(read_threads=1, databases=2)
+    client.pipeline([("SELECT", 1), ("SADD", "ads", "other.example"), ("SADD", "phish", "other")])
+    client = connect(daemon.restart()).wait_ready()
+    assert client.pipeline([("SELECT", 1), ("SCARD", "ads")]) == ["OK", 1]
+    assert client.stat("offloaded_reads") > 0
+    assert verdict(port, "x.ads.example.dbl.example") == BOTH
+
+
 def test_it_listens_only_where_it_is_told(start, tmp_path):
     daemon = start(dns_bind="127.0.0.2", **dnsbl.settings())
     port = daemon.settings["dns_port"]
