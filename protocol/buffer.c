@@ -7,7 +7,7 @@
 
 enum {
     CAPACITY_MIN = 256,
-    DOUBLING_MAX = 1 << 20, /* beyond this, slack is too dear to double */
+    DOUBLING_MAX = 1 << 20, /* a larger buffer is not doubled, to waste less */
 };
 
 size_t budget_ceiling(const struct budget *budget, size_t total)

@@ -18,10 +18,11 @@ struct budget {
 /* A holder of no more than this may use the whole limit. */
 #define BUDGET_SMALL ((size_t)32 << 10)
 
-/* How far `used` may rise for the sake of a holder of `total` bytes. */
+/* The most that `used` may reach when a holder of `total` bytes asks for memory. */
 size_t budget_ceiling(const struct budget *budget, size_t total);
 
-/* Charges `size` more bytes for a holder that will then have `total`. A NULL budget is endless. */
+/* Charges `size` more bytes for a holder that will then have `total`. A NULL budget has no
+ * limit. */
 bool budget_charge(struct budget *budget, size_t size, size_t total);
 void budget_refund(struct budget *budget, size_t size);
 
@@ -60,7 +61,7 @@ static inline void buffer_truncate(struct buffer *buffer, size_t size)
     buffer->failed = false;
 }
 
-/* Gives back memory that is mostly idle. */
+/* Shrinks a buffer that is mostly empty. */
 void buffer_trim(struct buffer *buffer);
 
 /* Drops the first `size` bytes, and trims the buffer unless it is small. */

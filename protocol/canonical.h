@@ -1,5 +1,5 @@
-/* The one spelling of a domain name or a network. A blocklist is stored in it, and a question is
- * put into it, so that comparing bytes is enough. */
+/* The canonical form of a domain name or a network. Both a blocklist's entries and the names that
+ * are looked up are converted to it, so comparing bytes is enough. */
 #ifndef PROTOCOL_CANONICAL_H
 #define PROTOCOL_CANONICAL_H
 

@@ -22,7 +22,7 @@ struct covering {
     char name[COVERING_DOMAIN_MAX + 2]; /* with a dot at each end */
     char punycode[CANONICAL_PUNYCODE_SIZE];
 
-    /* An IPv4-mapped address is two. */
+    /* An IPv4-mapped address has an IPv4 and an IPv6 form. */
     struct network given;
     struct covering_address {
         struct network network; /* the next candidate */

@@ -1,4 +1,4 @@
-/* Typed lines: the half of request_parse() that serves people. */
+/* Parses inline commands: the requests that people type as a line. */
 #ifndef PROTOCOL_LINE_H
 #define PROTOCOL_LINE_H
 

@@ -1,4 +1,4 @@
-/* What parsing takes and gives, for both forms of request. */
+/* The types that the parsers of arrays and of typed lines share. */
 #ifndef PROTOCOL_PARSING_H
 #define PROTOCOL_PARSING_H
 

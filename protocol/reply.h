@@ -1,4 +1,5 @@
-/* Replies to bytes, in RESP2 or RESP3. Nothing here fails: look at `buffer.failed` afterwards. */
+/* Encodes replies in RESP2 or RESP3. No function returns an error: check `buffer.failed`
+ * afterwards. */
 #ifndef PROTOCOL_REPLY_H
 #define PROTOCOL_REPLY_H
 
@@ -33,7 +34,7 @@ void reply_array(struct reply *reply, size_t count);
 void reply_set(struct reply *reply, size_t count);
 void reply_map(struct reply *reply, size_t count);
 
-/* The header of what is not the answer to a request: a push in RESP3, an array in RESP2. */
+/* The header of a message that answers no request: a push in RESP3, an array in RESP2. */
 void reply_push(struct reply *reply, size_t count);
 
 /* Make an array, or a set, of the `count` elements written since `buffer.size` was `start`. */

@@ -193,7 +193,7 @@ static enum request_status parse_array(struct request *request, struct request_p
     return REQUEST_COMPLETE;
 }
 
-/* Apart, so that the fast path does not pay for its registers. */
+/* Not inlined, so that the fast path does not have to save the registers that this uses. */
 __attribute__((noinline)) static enum request_status parse_any(struct request *request,
                                                                struct request_progress *progress,
                                                                struct slice input,

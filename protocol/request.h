@@ -1,4 +1,4 @@
-/* Bytes to requests: typed lines and RESP arrays, arriving in pieces of any size. */
+/* Parses requests, which are typed lines or RESP arrays and may arrive in pieces of any size. */
 #ifndef PROTOCOL_REQUEST_H
 #define PROTOCOL_REQUEST_H
 

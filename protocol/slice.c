@@ -16,7 +16,7 @@ bool slice_to_integer(struct slice slice, int64_t *value)
     if (slice.size == first || (slice.data[first] == '0' && slice.size > 1))
         return false;
 
-    /* Counting downwards reaches INT64_MIN, which has no positive twin. */
+    /* The sum is kept negative, because -INT64_MIN would overflow. */
     int64_t sum = 0;
     for (size_t i = first; i < slice.size; i++) {
         int digit = slice.data[i] - '0';

@@ -1,4 +1,4 @@
-/* Borrowed bytes, and the readings of them that the protocol defines. */
+/* A slice is a pointer to bytes that someone else owns, with their length. */
 #ifndef PROTOCOL_SLICE_H
 #define PROTOCOL_SLICE_H
 

@@ -66,8 +66,8 @@ static bool open_loop(struct daemon *daemon)
 
 static void close_loop(struct daemon *daemon)
 {
-    /* Freeing the events restores the default action, and a second SIGTERM must not turn a clean
-     * exit into a death. */
+    /* Freeing the events restores the default action, under which a second SIGTERM would kill a
+     * process that is exiting cleanly. */
     sigset_t blocked;
     sigemptyset(&blocked);
     for (size_t i = 0; i < SIGNAL_COUNT; i++)

@@ -1,4 +1,4 @@
-/* The main thread's life: start, answer signals, stop. */
+/* The main thread, which starts the server, handles signals, and stops it. */
 #ifndef SERVER_DAEMON_H
 #define SERVER_DAEMON_H
 

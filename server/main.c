@@ -19,8 +19,9 @@ enum {
     EXIT_USAGE = 2,
 };
 
-/* If stderr were closed, the data file could get its number, and then a line of the log. Each
- * stand-in is opened the wrong way round, so that using it is still an error. */
+/* If stderr were closed, the data file could get its number, and then a line of the log. So
+ * /dev/null takes the place of each closed descriptor. It is opened in the wrong direction, so that
+ * using it is still an error. */
 static bool occupy_standard_descriptors(void)
 {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) {
@@ -48,7 +49,7 @@ static bool flush_output(void)
     return false;
 }
 
-/* The unit's reload fails on what this refuses, which a signal alone cannot do. */
+/* `systemctl reload` runs this before it sends SIGHUP, because a signal cannot report an error. */
 static bool check_config(const struct settings *settings)
 {
     struct store_error error;
@@ -60,7 +61,7 @@ static bool check_config(const struct settings *settings)
         console_say("%s", error.text);
         return false;
     }
-    if (tls_is_untimely(tls, &error))
+    if (tls_is_out_of_date(tls, &error))
         console_say("%s", error.text);
     tls_free(tls);
     settings_write(settings, stdout);

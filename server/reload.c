@@ -11,8 +11,8 @@ struct reload {
     struct settings before, wanted;
 };
 
-/* The second check is of what would be in effect: a file that drops the password and goes back to
- * loopback is sound in itself, but the old address stays bound until a restart. */
+/* Both the file and the resulting settings are checked. A file that drops the password and goes
+ * back to loopback is valid, but the old address stays bound until a restart. */
 bool settings_take_live(struct settings *running, const struct settings *wanted,
                         struct store_error *error)
 {
@@ -69,10 +69,11 @@ static void reload_settings(struct live_settings *live, const struct settings_so
     log_line(LOG_LEVEL_INFO, "reloaded %s", sources->file);
 }
 
-/* As an edit that changes nothing, so that no CONFIG SET comes between reading and replacing. */
+/* This runs as an edit that changes nothing, so that it holds the settings' lock and no CONFIG SET
+ * comes between reading and replacing. */
 static bool reread_certificates(void *tls, struct settings *settings, struct store_error *error)
 {
-    struct tls *fresh = tls_load_timely(settings, error);
+    struct tls *fresh = tls_load_in_date(settings, error);
     if (fresh)
         tls_replace(tls, fresh);
     return fresh != NULL;

@@ -118,7 +118,7 @@ static bool apply(void *context, const struct settings *before, const struct set
     struct users *users = NULL;
     bool new_password = strcmp(before->password, settings->password) != 0;
     if ((new_password && !(users = acl_prepare(&server->acl, settings, error))) ||
-        (tls_settings_differ(before, settings) && !(tls = tls_load_timely(settings, error))) ||
+        (tls_settings_differ(before, settings) && !(tls = tls_load_in_date(settings, error))) ||
         !store_tune(server->services.store, &tuning, error)) {
         users_release(users);
         tls_free(tls);
@@ -176,7 +176,7 @@ static bool load_certificates(struct server *server, const struct settings *sett
     server->services.tls = tls_load(settings, &error);
     if (!server->services.tls)
         log_line(LOG_LEVEL_ERROR, "%s", error.text);
-    else if (tls_is_untimely(server->services.tls, &error))
+    else if (tls_is_out_of_date(server->services.tls, &error))
         log_line(LOG_LEVEL_WARNING, "%s: replace it and send SIGHUP", error.text);
     return server->services.tls != NULL;
 }

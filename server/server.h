@@ -1,4 +1,4 @@
-/* The wiring: the store, the services, the threads and the ports, started and stopped in order. */
+/* Starts and stops the store, the services, the threads and the ports, in order. */
 #ifndef SERVER_SERVER_H
 #define SERVER_SERVER_H
 

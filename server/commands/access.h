@@ -74,7 +74,7 @@ static inline bool access_same_key(const struct call *call, size_t a, size_t b)
     return argv[a].size == argv[b].size && memcmp(argv[a].data, argv[b].data, argv[a].size) == 0;
 }
 
-/* Whether the command can still succeed. A loop over records or draws must ask. */
+/* Whether the command can still succeed. A loop over records or random draws must check this. */
 static inline bool access_goes_on(const struct call *call)
 {
     return !call->reply->buffer.failed && store_txn_status(call->txn) == STORE_OK;

@@ -8,7 +8,7 @@
 #include "server/commands/family.h"
 #include "server/commands/member_list.h"
 
-/* The most questions about other sets that a STORE may come to ask. */
+/* The most lookups in other sets that a STORE may need. */
 #define STORE_QUESTIONS_MAX (16 * COLLECTION_WRITE_MAX)
 
 enum operation {

@@ -166,7 +166,7 @@ static void command_insert(struct call *call)
         refuse(call, "ERR not found");
 }
 
-/* To RedisBloom's questions, a key of another type is an empty filter. */
+/* As in RedisBloom, a lookup treats a key of another type as an empty filter. */
 static struct collection set_or_nothing(struct call *call)
 {
     struct collection set = collection_new(call, 1, STORE_SET);

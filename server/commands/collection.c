@@ -178,7 +178,7 @@ void collection_answer_all(struct call *call, enum store_type type, unsigned par
     struct recital recital = {call->reply, parts, 0};
     begin(call->reply, collection_count(&collection));
     collection_walk(&collection, parts & MEMBER_VALUE, recite, &recital);
-    /* A reply that is not as long as it says would put the client out of step for good. */
+    /* A reply with fewer elements than its header says would desynchronize the client. */
     if (access_goes_on(call) && recital.count != collection_count(&collection))
         store_txn_fail(call->txn, STORE_ECORRUPT);
 }

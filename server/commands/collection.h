@@ -19,7 +19,8 @@ struct collection {
     struct store_record header; /* if it exists */
 };
 
-/* What will take the place of whatever the key at argv[index] holds, once it has a member. */
+/* A new, empty collection. Once it has a member, it replaces whatever the key at argv[index]
+ * holds. */
 static inline struct collection collection_new(struct call *call, size_t index,
                                                enum store_type type)
 {
@@ -27,7 +28,8 @@ static inline struct collection collection_new(struct call *call, size_t index,
 }
 
 /* These find the key at argv[index], or reply with WRONGTYPE and return false. The first is for a
- * command that names members, which are then its lookups. The second counts the key as one. */
+ * command that names members: STATS counts those as its lookups. The second counts the key as a
+ * lookup. */
 bool collection_open(struct collection *collection, struct call *call, size_t index,
                      enum store_type type);
 bool collection_find(struct collection *collection, struct call *call, size_t index,
@@ -84,8 +86,8 @@ void collection_answer_delete(struct call *call, enum store_type type);
 void collection_answer_all(struct call *call, enum store_type type, unsigned parts,
                            void (*begin)(struct reply *reply, size_t count));
 
-/* Secures the least room that a reply of `count` strings takes, so that one which cannot fit fails
- * before anything is read. */
+/* Reserves the least space that a reply of `count` strings takes, so that a reply which cannot fit
+ * fails before anything is read. */
 bool collection_reply_may_fit(struct call *call, uint64_t count);
 
 #endif

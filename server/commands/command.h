@@ -27,20 +27,19 @@ struct call {
 
 enum command_flags {
     COMMAND_READS = 1 << 0,
-    COMMAND_WRITES = 1 << 1,     /* runs on the writer thread */
-    COMMAND_GROWS = 1 << 2,      /* with WRITES: refused when the database is full */
-    COMMAND_TRY_FILTER = 1 << 3, /* with WRITES: only calls store_delete(), so the filter may do */
-    COMMAND_WALKS = 1 << 4,      /* reads any number of records, so never on a network thread */
-    COMMAND_SETTLED = 1 << 5,    /* reads figures or changes the session in a way that cannot be
-                                    undone, so it waits for the client's earlier writes to commit */
-    COMMAND_NO_AUTH = 1 << 6,    /* allowed before AUTH */
-    COMMAND_NO_QUEUE = 1 << 7,   /* runs at once inside MULTI */
-    COMMAND_RUNS_QUEUE = 1 << 8, /* is EXEC, which takes on the flags of the queued commands */
-    COMMAND_VALUES = 1 << 9,     /* reads the values of its keys or members, not only headers */
-    COMMAND_NO_MULTI = 1 << 10,  /* is refused inside MULTI */
+    COMMAND_WRITES = 1 << 1,       /* runs on the writer thread */
+    COMMAND_GROWS = 1 << 2,        /* with WRITES: refused when the database is full */
+    COMMAND_TRY_FILTER = 1 << 3,   /* with WRITES: only deletes, so a miss needs no writer */
+    COMMAND_WALKS = 1 << 4,        /* reads any number of records, so never on a network thread */
+    COMMAND_AFTER_COMMIT = 1 << 5, /* waits for the client's earlier writes to commit */
+    COMMAND_NO_AUTH = 1 << 6,      /* allowed before AUTH */
+    COMMAND_NO_QUEUE = 1 << 7,     /* runs at once inside MULTI */
+    COMMAND_RUNS_QUEUE = 1 << 8,   /* is EXEC, which takes on the flags of the queued commands */
+    COMMAND_VALUES = 1 << 9,       /* reads the values of its keys or members, not only headers */
+    COMMAND_NO_MULTI = 1 << 10,    /* is refused inside MULTI */
     COMMAND_WHILE_SUBSCRIBED = 1 << 11, /* allowed to a subscriber in RESP2 */
-    /* With SETTLED: acts outside the store, and uses no `txn`. In a transaction it runs once, when
-     * the rest stands: see server/session/deferred.h. */
+    /* With AFTER_COMMIT: acts outside the store, and uses no `txn`. In a transaction it runs once,
+     * after the commit: see server/session/deferred.h. */
     COMMAND_IRREVERSIBLE = 1 << 12,
     COMMAND_LOGGED = 1 << 20, /* is administrative: each call is logged with its user */
 };

@@ -1,8 +1,8 @@
 /* The cursors of SCAN, SSCAN and HSCAN: numbers that stand for positions in D. Any thread.
  *
  * Clients want a cursor that a double can hold, and a position is as long as a key, so positions
- * are kept here, in a table of fixed size. Nobody says when a scan is abandoned: old cursors are
- * forgotten to make room for new ones, those that have been redeemed first. */
+ * are kept here, in a table of fixed size. A client does not say when it abandons a scan, so old
+ * cursors are evicted for new ones, beginning with those that have been used. */
 #ifndef SERVER_COMMANDS_CURSORS_H
 #define SERVER_COMMANDS_CURSORS_H
 

@@ -4,7 +4,7 @@
 
 #include "server/commands/command.h"
 
-/* One of the four ways to tell a time. */
+/* EX, PX, EXAT or PXAT. */
 struct time_form {
     const char *option; /* its name in SET and GETEX */
     int64_t unit;       /* in milliseconds */

@@ -1,4 +1,5 @@
-/* Whether this node's data may be believed. Replication decides, and any thread may ask. */
+/* Whether this node's data is current enough to be read. Replication decides, and any thread may
+ * ask. */
 #ifndef SERVER_COMMANDS_HEALTH_H
 #define SERVER_COMMANDS_HEALTH_H
 

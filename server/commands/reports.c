@@ -1,4 +1,4 @@
-/* The server's account of itself: STATS, INFO and TIME. */
+/* The commands that report on the server: STATS, INFO and TIME. */
 #include <assert.h>
 #include <inttypes.h>
 #include <sys/resource.h>
@@ -278,9 +278,9 @@ static void command_time(struct call *call)
 
 /* clang-format off */
 const struct command report_commands[] = {
-    {"stats", command_stats, -1, SETTLED, NO_KEYS, DANGEROUS,
+    {"stats", command_stats, -1, AFTER_COMMIT, NO_KEYS, DANGEROUS,
      "[field ...]", "Report the counters of the filter, the store and the server"},
-    {"info", command_info, -1, SETTLED, NO_KEYS, DANGEROUS,
+    {"info", command_info, -1, AFTER_COMMIT, NO_KEYS, DANGEROUS,
      "[section ...]", "Report on the server in Redis's terms"},
     {"time", command_time, 1, 0, NO_KEYS, FAST,
      "", "Give the Unix time, as seconds and microseconds"},

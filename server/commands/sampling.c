@@ -9,7 +9,8 @@
 #include "server/commands/member_list.h"
 
 enum {
-    /* A draw is dear. For more members than this, each also takes some that follow it. */
+    /* A random draw is expensive. For more members than this, each draw also takes the members that
+     * follow it. */
     DRAWS_MAX = 1024,
     /* A collection that is no more than this many times the count is read whole. */
     WHOLE_RATIO = 4,
@@ -85,7 +86,8 @@ static bool is_cheaper_whole(const struct collection *collection, size_t count)
     return collection_count(collection) / WHOLE_RATIO <= count;
 }
 
-/* Draws may favour some members heavily, so what a few rounds leave wanting is taken in order. */
+/* Draws may favour some members heavily, so the members that are still missing after a few rounds
+ * are taken in order. */
 static void pick_distinct(const struct collection *collection, size_t count, bool values,
                           struct member_list *list)
 {

@@ -4,8 +4,9 @@
 
 #include "server/config/settings.h"
 
-/* There is somewhere to listen, no port is used twice, TLS has the files that it needs, and an
- * exposed daemon has been allowed to be. It opens no file. */
+/* Checks that there is somewhere to listen, that no port is used twice, that TLS has its files
+ * named, and that other machines need a password unless allow_unauthenticated is set. It opens no
+ * file. */
 bool settings_check(const struct settings *settings, struct store_error *error);
 
 /* Whether other machines can connect without a certificate. */

@@ -152,7 +152,7 @@ static bool find_line(struct text *text, size_t limit, struct slice *line,
 
 static bool trim_line(struct slice *line, size_t limit, struct store_error *error)
 {
-    /* Files that were joined with cat have a mark at each seam. */
+    /* Files that were joined with cat have a byte-order mark where each began. */
     size_t mark = mark_size(*line);
     *line = (struct slice){line->data + mark, line->size - mark};
     if (line->size > 0 && line->data[line->size - 1] == '\r')

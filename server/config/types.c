@@ -133,7 +133,7 @@ static bool parse_user(const struct setting *setting, const char *text, void *fi
 static bool parse_password(const struct setting *setting, const char *text, void *field,
                            struct store_error *expected)
 {
-    /* Whoever writes these means something else, and would get a password that anyone can guess. */
+    /* Whoever writes one of these means "no password", and would get one that anyone can guess. */
     static const char *const placeholders[] = {HIDDEN, "none", "off", NULL};
     if (type_find_word(text, placeholders) >= 0)
         return store_fail(expected, "a real password, or \"\" to do without one");

@@ -1,4 +1,5 @@
-/* The register of connected clients, for max_clients and the CLIENT command. Any thread. */
+/* The registry of connected clients, for max_clients and the CLIENT command. Any thread may use
+ * it. */
 #ifndef SERVER_MONITOR_CLIENTS_H
 #define SERVER_MONITOR_CLIENTS_H
 
@@ -40,8 +41,8 @@ struct client {
     char local_address[CLIENT_ADDRESS_SIZE];
     int64_t connected_at; /* clock_monotonic() */
 
-    /* Has the client's thread look at it soon. Any thread may call it, under a lock that the client
-     * must take before it goes: the register's, or that of another list which it is on. */
+    /* Wakes the client's thread. Any thread may call it while holding a lock that the client must
+     * take before it is freed: the registry's, or that of another list which it is on. */
     void (*notify)(struct client *client);
     atomic_bool killed; /* set by any thread, before it calls `notify` */
 
@@ -56,7 +57,7 @@ struct client {
     atomic_size_t subscriptions;
     uint64_t last_history, last_sequence; /* of the commit that holds its last write */
 
-    /* Under the register's lock; the thread that holds the session may read labels without it. */
+    /* Under the registry's lock; the thread that holds the session may read labels without it. */
     char *labels[CLIENT_LABEL_COUNT]; /* NULL if not set */
     TAILQ_ENTRY(client) link;
 };
@@ -75,8 +76,9 @@ static inline const char *client_user(const struct client *client)
 /* Appends the client's line of CLIENT LIST, without a line break. */
 void client_describe(const struct client *client, struct buffer *text);
 
-/* Redis Sentinel is known by its name for its connections or, if it may not set one, by its
- * greetings to the others. Under the register's lock, or on the thread that holds the client. */
+/* Redis Sentinel is recognised by its connection's name or, if it may not set one, by the hello
+ * messages that it publishes. Call it under the registry's lock, or on the thread that holds the
+ * client. */
 static inline bool client_is_sentinel(const struct client *client)
 {
     static const char prefix[] = "sentinel-";

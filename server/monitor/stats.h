@@ -101,7 +101,7 @@ extern const size_t stat_field_count;
 /* Appends the field's value in decimal. */
 void stats_print(const struct stats *stats, const struct stat_field *field, struct buffer *out);
 
-/* Replication lies in a layer above, and answers through these. */
+/* Replication is in a higher layer, so it supplies its figures through these callbacks. */
 struct replication_source {
     void *node;
     void (*read)(void *node, struct stats *stats);     /* sets its gauges */

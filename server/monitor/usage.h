@@ -33,9 +33,8 @@ struct usage_table {
 
 void usage_reset(struct usage_table *table);
 
-/* One turn's count, which belongs to its thread. It goes to the table, and the clock is read, only
- * when the command changes, so that a pipeline of lookups pays once. Start it with `table` alone.
- */
+/* Counts calls during one turn, on one thread. It updates the table and reads the clock only when
+ * the command changes, so a pipeline of lookups does that once. Initialize only `table`. */
 struct meter {
     struct usage_table *table;
     const void *row;

@@ -1,13 +1,15 @@
 /* A client's socket and its session.
  *
+ * A connection is "at home" while its network thread's loop holds the session, and "away" while a
+ * read thread or the writer does.
+ *
  * 1. A connection belongs to one loop for life. Only that loop touches the socket, the events
  *    and the members marked so below.
- * 2. The session is held by one thread at a time: by the loop while the connection is at home,
- *    and by a read thread or the writer while it is away. Each hand-over passes through a mutex.
+ * 2. The session is held by one thread at a time. Each hand-over passes through a mutex.
  * 3. Replies are sent only from home, and the writer sends a connection home only once its group
- *    is on disk or has failed. So no client hears of a write that might not stand.
- * 4. A connection is freed only at home, so a client that vanishes never pulls memory from under
- *    another thread.
+ *    commit is on disk or has failed. So no client hears of a write that might be rolled back.
+ * 4. A connection is freed only at home, so a client that vanishes never frees memory that
+ *    another thread is using.
  */
 #ifndef SERVER_NET_CONNECTION_H
 #define SERVER_NET_CONNECTION_H
@@ -21,7 +23,7 @@ enum connection_state {
     CONNECTION_NEW,
     CONNECTION_HOME,
     CONNECTION_AWAY,
-    CONNECTION_LINGERING, /* all is said; waiting for the client to close its side */
+    CONNECTION_LINGERING, /* replies are sent; waiting for the client to close */
 };
 
 /* An event, and whether libevent is watching for it. */
@@ -86,7 +88,7 @@ static inline bool connection_has_unsent(const struct connection *connection)
     return connection->sent < connection->session.reply.buffer.size;
 }
 
-/* Whether the connection has to be reviewed: it holds memory, or waits for some. */
+/* Whether eviction_review() has to look at the connection: it holds memory, or waits for some. */
 static inline bool connection_needs_review(const struct connection *connection)
 {
     return connection->starved || session_memory(&connection->session) > 0;

@@ -13,7 +13,7 @@ enum {
     TURN_REQUESTS = 1024, /* after so many, the loop's other clients get their turn */
 };
 
-/* A client may send a write and close at once, and as a rule that write is made. */
+/* A client may send a write and close at once. That write is normally still made. */
 #define AWAY_TIME_UNCHECKED SECOND
 
 static enum session_need answer(struct connection *connection)
@@ -21,7 +21,7 @@ static enum session_need answer(struct connection *connection)
     struct session *session = &connection->session;
     struct loop *loop = connection->loop;
 
-    session->parking.impatient = connection->ended;
+    session->parking.input_ended = connection->ended;
     buffer_borrow(&session->reply.buffer, &loop->spare_reply);
     buffer_borrow(&session->request.storage, &loop->spare_arguments);
     enum session_need need =
@@ -31,7 +31,7 @@ static enum session_need answer(struct connection *connection)
     buffer_give_back(&session->request.storage, &loop->spare_arguments);
 
     if (loop->stopping || session->client.killed) {
-        /* A transaction that has been committed is still owed the rest of its reply. */
+        /* A committed transaction must still get the rest of its reply. */
         session->closing |=
             !deferred_is_pending(&session->deferred) && !session_owes_refusals(session);
     } else if (need == SESSION_NEEDS_INPUT && connection->ended) {
@@ -123,8 +123,8 @@ static void on_timer(evutil_socket_t fd, short events, void *argument)
         driver_advance(connection);
 }
 
-/* A turn that was cut short goes on when the socket is writable: as a rule, in the next round of
- * the loop, after the other clients that are ready. */
+/* A turn that was cut short continues when the socket is writable. That is usually in the loop's
+ * next iteration, after the other clients that are ready. */
 static void await(struct connection *connection)
 {
     bool writing = connection_has_unsent(connection) || connection->need == SESSION_NEEDS_NETWORK;
@@ -139,7 +139,7 @@ static void await(struct connection *connection)
     bool reading = transfer_wants_input(connection);
     if (!interest_set(&connection->readable, reading) ||
         !interest_set(&connection->writable,
-                      writing || (reading && connection->transport.read_needs_room)) ||
+                      writing || (reading && connection->transport.read_needs_writable)) ||
         (deadline && !connection_set_timer(connection, deadline)))
         connection_destroy(connection);
 }
@@ -183,7 +183,7 @@ static void receive_and_advance(struct connection *connection)
     if (connection->batch_began == 0)
         connection->batch_began = now;
     if (!connection_needs_review(connection))
-        connection->progress_at = now; /* to have been idle is not to have stalled */
+        connection->progress_at = now; /* idle time does not count as a stall */
     if (connection->shaking_hands || transfer_receive(connection, now))
         driver_advance(connection);
     else
@@ -211,13 +211,13 @@ static void on_writable(evutil_socket_t fd, short events, void *argument)
 
     if (connection->state != CONNECTION_HOME)
         (void)interest_set(&connection->writable, false);
-    else if (connection->transport.read_needs_room)
+    else if (connection->transport.read_needs_writable)
         receive_and_advance(connection);
     else
         driver_advance(connection);
 }
 
-static bool settle_in(struct connection *connection)
+static bool start_serving(struct connection *connection)
 {
     struct event_base *base = connection->loop->base;
 
@@ -232,12 +232,12 @@ static bool settle_in(struct connection *connection)
 
 void driver_arrive(struct connection *connection)
 {
-    if (connection->state == CONNECTION_NEW && !settle_in(connection)) {
+    if (connection->state == CONNECTION_NEW && !start_serving(connection)) {
         connection_destroy(connection);
         return;
     }
     connection->state = CONNECTION_HOME;
-    connection->progress_at = clock_monotonic(); /* time spent away is not the client's fault */
+    connection->progress_at = clock_monotonic(); /* time away does not count as a stall */
 
     /* If reading was turned off, more has come: let it join the next group of writes. */
     if (connection->readable.on)

@@ -1,5 +1,5 @@
-/* A connection's round of reading, answering and sending. These run on its loop, and may free it.
- */
+/* Drives a connection: reads requests, answers them and sends the replies. These functions run on
+ * the connection's loop, and may free it. */
 #ifndef SERVER_NET_DRIVER_H
 #define SERVER_NET_DRIVER_H
 

@@ -6,9 +6,10 @@
 #include "server/net/transfer.h"
 #include "store/base/clock.h"
 
-/* How long a client may sit on memory that others need. */
+/* How long a stalled client may hold memory that others need. */
 #define STALL_TIME SECOND
-/* One that waits for memory itself gets longer, so that those who stalled first go first. */
+/* A client that is itself waiting for memory gets longer, so that stalled clients are closed before
+ * it. */
 #define STARVE_TIME (2 * SECOND)
 /* How long a client may refuse to read while we refuse to read from it. */
 #define DEADLOCK_TIME (5 * SECOND)
@@ -21,7 +22,8 @@ static bool is_hog(const struct connection *connection, int64_t now)
 
     if (memory == 0 || stalled_for < (connection->starved ? STARVE_TIME : STALL_TIME))
         return false;
-    /* Small holders go only when they have used up the reserve as well. */
+    /* Clients with small buffers are closed only once the reserve for small buffers is used up
+     * too. */
     if (memory <= BUDGET_SMALL)
         return budget->used + BUDGET_SMALL > budget->limit;
     return connection->starved || budget->used > budget->limit / 4;

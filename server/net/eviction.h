@@ -1,4 +1,4 @@
-/* What becomes of connections that wait: for memory, or for a client that has stalled. */
+/* Closes connections that hold memory while their client is stalled, or that cannot get memory. */
 #ifndef SERVER_NET_EVICTION_H
 #define SERVER_NET_EVICTION_H
 

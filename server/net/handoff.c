@@ -19,7 +19,7 @@ static void read_turn(struct read_task *task, struct store_txn *txn)
 
     interrupt_begin(&handoff->interrupt, txn, SESSION_ON_READ_POOL);
 
-    /* Go no further than a prefetch did. What is needed next, the loop finds out itself. */
+    /* Answer only the requests that were prefetched. The loop works out what the rest need. */
     if (store_is_cold(txn))
         prefetch_records(session, txn, SESSION_ON_READ_POOL);
     uint64_t until = session->lookahead.until, answered = session->state.commands;
@@ -86,12 +86,12 @@ static void submit_job(struct handoff *handoff)
     store_submit(handoff->session->services->store, &handoff->job);
 }
 
-/* Whether the next write needs more than its row describes, which has been read for it already. */
+/* Whether the next write needs records beyond those that its row names, which were prefetched. */
 static bool needs_dry_run(const struct session *session)
 {
     const struct lookahead *lookahead = &session->lookahead;
     uint64_t next = session->state.commands + 1;
-    return lookahead->blocked == next && lookahead->until >= next && lookahead->rehearsed != next;
+    return lookahead->blocked == next && lookahead->until >= next && lookahead->dry_run != next;
 }
 
 static void prepare_write(struct read_task *task, struct store_txn *txn)
@@ -103,14 +103,14 @@ static void prepare_write(struct read_task *task, struct store_txn *txn)
     handoff->interrupt.deferred = 0;
     interrupt_begin(&handoff->interrupt, txn, SESSION_ON_READ_POOL);
     if (dry_run)
-        session_rehearse(session, txn);
+        session_dry_run(session, txn);
     else
         prefetch_records(session, txn, SESSION_ON_READ_POOL);
     interrupt_end(txn);
     store_reader_rest(txn);
 
     if (dry_run && interrupt_wants_slot(&handoff->interrupt)) {
-        session->lookahead.rehearsed = 0;
+        session->lookahead.dry_run = 0;
         submit_task(handoff, prepare_write);
     } else {
         submit_job(handoff);

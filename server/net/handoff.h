@@ -1,4 +1,4 @@
-/* A session's time away from its loop: on a read thread, or on the writer. */
+/* Hands a session from its loop to a read thread or to the writer, and back. */
 #ifndef SERVER_NET_HANDOFF_H
 #define SERVER_NET_HANDOFF_H
 

@@ -27,7 +27,7 @@ bool handshake_advance(struct connection *connection)
     if (status == TRANSPORT_MOVED) {
         connection->shaking_hands = false;
         connection->batch_began = 0;
-        transport->read_needs_room = true; /* the first request may have been read with it */
+        transport->read_needs_writable = true; /* the first request may have been read with it */
         return true;
     }
     if (status == TRANSPORT_FAILED)
@@ -36,7 +36,7 @@ bool handshake_advance(struct connection *connection)
         fail_handshake(connection, "it took too long");
     else if (status == TRANSPORT_ENDED || connection->loop->stopping || client->killed ||
              !interest_set(&connection->readable, true) ||
-             !interest_set(&connection->writable, transport->read_needs_room) ||
+             !interest_set(&connection->writable, transport->read_needs_writable) ||
              !connection_set_timer(connection, deadline))
         connection_destroy(connection);
     return false;

@@ -10,13 +10,13 @@ enum {
 
 void linger_begin(struct connection *connection)
 {
-    static const struct timeval patience = {.tv_sec = LINGER_SECONDS};
+    static const struct timeval timeout = {.tv_sec = LINGER_SECONDS};
 
     bool hurried = connection->loop->stopping || connection->session.client.killed;
     if (connection->ended || (hurried && socket_is_quiet(connection->transport.fd)) ||
         !transport_end_output(&connection->transport) ||
         !interest_set(&connection->writable, false) ||
-        event_add(connection->readable.event, &patience) != 0) {
+        event_add(connection->readable.event, &timeout) != 0) {
         connection_destroy(connection);
         return;
     }

@@ -47,7 +47,7 @@ struct listener {
     struct log_throttle full, failing;
 };
 
-/* Over TLS the error would cost a handshake, which a daemon that is full should not pay. */
+/* A TLS client gets no error, since that would cost a handshake when the daemon is at its limit. */
 static void turn_away(const struct entrance *entrance, struct transport transport,
                       const char *error)
 {

@@ -1,5 +1,5 @@
-/* Where clients connect: `port`, `tls_port` and `unix_socket`. They are accepted on the main thread
- * and dealt out to the workers. */
+/* Where clients connect: `port`, `tls_port` and `unix_socket`. The main thread accepts connections
+ * and distributes them among the workers. */
 #ifndef SERVER_NET_LISTENER_H
 #define SERVER_NET_LISTENER_H
 

@@ -13,14 +13,14 @@
 /* How often a loop looks at the connections that are waiting for something. */
 #define LOOP_TICK (100 * MILLISECOND)
 
-/* Part of whatever another thread hands to a loop. */
+/* Embedded in an object that another thread hands to a loop. */
 struct arrival {
     STAILQ_ENTRY(arrival) link;
 };
 
 STAILQ_HEAD(arrivals, arrival);
 
-/* Part of whatever another thread may ask a loop to look at. Under the loop's lock. */
+/* Embedded in an object that another thread may ask a loop to look at. Under the loop's lock. */
 struct notification {
     bool queued;
     TAILQ_ENTRY(notification) link;

@@ -1,5 +1,5 @@
 /* evhttp limits neither how many connections it holds nor how long one that trickles bytes may
- * live. So each connection gets one of a few seats, which holds a reference to its bufferevent, and
+ * live. So each connection gets one of a few slots, which holds a reference to its bufferevent, and
  * loses it when it is done, when it is overdue, or when it is the oldest and another arrives. */
 #include "server/net/metrics.h"
 
@@ -19,13 +19,13 @@
 #include "store/base/clock.h"
 
 enum {
-    SEATS = 16,
-    PATIENCE_SECONDS = 5,
+    SLOTS = 16,
+    TIMEOUT_SECONDS = 5,
     HEADERS_MAX = 8 * 1024,
 };
 
-struct seat {
-    struct bufferevent *peer; /* NULL if the seat is free */
+struct slot {
+    struct bufferevent *peer; /* NULL if the slot is free */
     int64_t taken_at;
 };
 
@@ -33,36 +33,36 @@ struct metrics {
     struct stats_source *stats;
     struct evhttp *http;
     struct evconnlistener *listener; /* belongs to `http` */
-    struct event *patrol;
-    struct seat seats[SEATS];
+    struct event *review;
+    struct slot slots[SLOTS];
 };
 
 /* evhttp clears the callbacks when it lets go of a connection. */
-static bool seat_in_use(const struct seat *seat)
+static bool slot_in_use(const struct slot *slot)
 {
     bufferevent_event_cb on_event = NULL;
-    if (seat->peer)
-        bufferevent_getcb(seat->peer, NULL, NULL, &on_event, NULL);
+    if (slot->peer)
+        bufferevent_getcb(slot->peer, NULL, NULL, &on_event, NULL);
     return on_event != NULL;
 }
 
-static void seat_vacate(struct seat *seat)
+static void slot_vacate(struct slot *slot)
 {
-    if (seat_in_use(seat))
-        bufferevent_trigger_event(seat->peer, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
-    if (seat->peer)
-        bufferevent_decref(seat->peer);
-    seat->peer = NULL;
+    if (slot_in_use(slot))
+        bufferevent_trigger_event(slot->peer, BEV_EVENT_READING | BEV_EVENT_TIMEOUT, 0);
+    if (slot->peer)
+        bufferevent_decref(slot->peer);
+    slot->peer = NULL;
 }
 
-static struct seat *seat_choose(struct metrics *metrics)
+static struct slot *slot_choose(struct metrics *metrics)
 {
-    struct seat *oldest = metrics->seats;
-    for (struct seat *seat = metrics->seats; seat < metrics->seats + SEATS; seat++) {
-        if (!seat_in_use(seat))
-            return seat;
-        if (seat->taken_at < oldest->taken_at)
-            oldest = seat;
+    struct slot *oldest = metrics->slots;
+    for (struct slot *slot = metrics->slots; slot < metrics->slots + SLOTS; slot++) {
+        if (!slot_in_use(slot))
+            return slot;
+        if (slot->taken_at < oldest->taken_at)
+            oldest = slot;
     }
     return oldest;
 }
@@ -81,29 +81,29 @@ static struct bufferevent *on_connection(struct event_base *base, void *context)
     if (!peer)
         return NULL;
     evbuffer_add_cb(bufferevent_get_input(peer), on_input, peer);
-    struct seat *seat = seat_choose(context);
-    seat_vacate(seat);
+    struct slot *slot = slot_choose(context);
+    slot_vacate(slot);
     bufferevent_incref(peer);
-    *seat = (struct seat){peer, clock_monotonic()};
+    *slot = (struct slot){peer, clock_monotonic()};
     return peer;
 }
 
-/* Out of descriptors, the listener would spin. The next patrol resumes it. */
+/* Out of descriptors, the listener would spin. The next review resumes it. */
 static void on_accept_error(struct evconnlistener *listener, void *context)
 {
     (void)context;
     evconnlistener_disable(listener);
 }
 
-static void on_patrol(evutil_socket_t fd, short what, void *context)
+static void on_review(evutil_socket_t fd, short what, void *context)
 {
     (void)fd;
     (void)what;
     struct metrics *metrics = context;
-    int64_t overdue = clock_monotonic() - PATIENCE_SECONDS * SECOND;
-    for (struct seat *seat = metrics->seats; seat < metrics->seats + SEATS; seat++) {
-        if (!seat_in_use(seat) || seat->taken_at < overdue)
-            seat_vacate(seat);
+    int64_t overdue = clock_monotonic() - TIMEOUT_SECONDS * SECOND;
+    for (struct slot *slot = metrics->slots; slot < metrics->slots + SLOTS; slot++) {
+        if (!slot_in_use(slot) || slot->taken_at < overdue)
+            slot_vacate(slot);
     }
     evconnlistener_enable(metrics->listener);
 }
@@ -153,8 +153,8 @@ static bool listen_on(struct metrics *metrics, const struct address *address,
 static bool set_up(struct metrics *metrics, struct event_base *base)
 {
     metrics->http = evhttp_new(base);
-    metrics->patrol = event_new(base, -1, EV_PERSIST, on_patrol, metrics);
-    if (!metrics->http || !metrics->patrol)
+    metrics->review = event_new(base, -1, EV_PERSIST, on_review, metrics);
+    if (!metrics->http || !metrics->review)
         return false;
     evhttp_set_allowed_methods(metrics->http, EVHTTP_REQ_GET);
     evhttp_set_max_headers_size(metrics->http, HEADERS_MAX);
@@ -162,7 +162,7 @@ static bool set_up(struct metrics *metrics, struct event_base *base)
     evhttp_set_bevcb(metrics->http, on_connection, metrics);
     evhttp_set_gencb(metrics->http, on_other_path, NULL);
     return evhttp_set_cb(metrics->http, "/metrics", on_scrape, metrics) == 0 &&
-           event_add(metrics->patrol, &(struct timeval){.tv_sec = 1}) == 0;
+           event_add(metrics->review, &(struct timeval){.tv_sec = 1}) == 0;
 }
 
 struct metrics *metrics_start(struct stats_source *stats, const struct settings *settings,
@@ -188,10 +188,10 @@ void metrics_stop(struct metrics *metrics)
 {
     if (!metrics)
         return;
-    for (size_t i = 0; i < SEATS; i++)
-        seat_vacate(&metrics->seats[i]);
-    if (metrics->patrol)
-        event_free(metrics->patrol);
+    for (size_t i = 0; i < SLOTS; i++)
+        slot_vacate(&metrics->slots[i]);
+    if (metrics->review)
+        event_free(metrics->review);
     if (metrics->http)
         evhttp_free(metrics->http);
     free(metrics);

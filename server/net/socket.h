@@ -1,11 +1,11 @@
-/* Small services on non-blocking sockets. */
+/* Helpers for non-blocking sockets. */
 #ifndef SERVER_NET_SOCKET_H
 #define SERVER_NET_SOCKET_H
 
 #include <stdbool.h>
 #include <sys/socket.h>
 
-/* Sends small replies at once, and finds out in time about peers that have vanished. */
+/* Turns on TCP_NODELAY, and keepalive to detect peers that have vanished. */
 void socket_tune(int fd);
 
 /* Write "host:port", "[host]:port" for IPv6, or, for either end of a Unix socket, "path:0". */

@@ -18,8 +18,8 @@ enum {
 };
 
 /* Of two daemons that start together, one could find the other's socket not listening yet, and take
- * it for dead. Anyone may lock a directory, so the wait is short and the lock is not insisted on.
- */
+ * it for dead. Anyone may lock a directory, so we wait only briefly, and go on without the lock if
+ * need be. */
 static int lock_directory_of(struct sockaddr_un address)
 {
     int fd = open(dirname(address.sun_path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);

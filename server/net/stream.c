@@ -120,16 +120,16 @@ static enum transport_status attempt(struct transport *transport, struct step *s
 }
 
 /* Tries until something moves. Unless it does, `error` says why. */
-static enum transport_status take_step(struct stream *stream, struct step *step, int64_t patience,
+static enum transport_status take_step(struct stream *stream, struct step *step, int64_t timeout,
                                        struct store_error *error)
 {
     struct transport *transport = &stream->transport;
-    int64_t deadline = clock_monotonic() + patience;
+    int64_t deadline = clock_monotonic() + timeout;
 
     while (!stream->interrupted) {
         pthread_mutex_lock(&stream->lock);
         enum transport_status status = attempt(transport, step);
-        bool room = step->from ? !transport->write_needs_input : transport->read_needs_room;
+        bool room = step->from ? !transport->write_needs_readable : transport->read_needs_writable;
         const char *failure = transport->failure;
         pthread_mutex_unlock(&stream->lock);
 
@@ -148,20 +148,20 @@ static enum transport_status take_step(struct stream *stream, struct step *step,
 }
 
 bool stream_read_some(struct stream *stream, void *data, size_t capacity, size_t *size,
-                      int64_t patience, struct store_error *error)
+                      int64_t timeout, struct store_error *error)
 {
     struct step step = {.into = data, .size = capacity};
-    enum transport_status status = take_step(stream, &step, patience, error);
+    enum transport_status status = take_step(stream, &step, timeout, error);
     *size = step.moved;
     return status == TRANSPORT_MOVED || status == TRANSPORT_BLOCKED;
 }
 
-bool stream_write(struct stream *stream, const void *data, size_t size, int64_t patience,
+bool stream_write(struct stream *stream, const void *data, size_t size, int64_t timeout,
                   struct store_error *error)
 {
     for (size_t done = 0; done < size;) {
         struct step step = {.from = (const char *)data + done, .size = size - done};
-        if (take_step(stream, &step, patience, error) != TRANSPORT_MOVED)
+        if (take_step(stream, &step, timeout, error) != TRANSPORT_MOVED)
             return false;
         done += step.moved;
     }
@@ -177,20 +177,20 @@ bool stream_write_some(struct stream *stream, const void *data, size_t size, siz
     return status == TRANSPORT_MOVED || status == TRANSPORT_BLOCKED;
 }
 
-bool stream_wait(struct stream *stream, bool writing, int other, int64_t patience)
+bool stream_wait(struct stream *stream, bool writing, int other, int64_t timeout)
 {
     const struct transport *transport = &stream->transport;
-    bool room = transport->read_needs_room || (writing && !transport->write_needs_input);
+    bool room = transport->read_needs_writable || (writing && !transport->write_needs_readable);
     struct pollfd sources[] = {
         {.fd = other, .events = POLLIN},
         {.fd = transport->fd, .events = room ? POLLIN | POLLOUT : POLLIN},
         {.fd = stream->interruption, .events = POLLIN},
     };
-    struct timespec timeout = {.tv_sec = patience / SECOND, .tv_nsec = patience % SECOND};
-    return ppoll(sources, 3, &timeout, NULL) > 0 && sources[0].revents != 0;
+    struct timespec limit = {.tv_sec = timeout / SECOND, .tv_nsec = timeout % SECOND};
+    return ppoll(sources, 3, &limit, NULL) > 0 && sources[0].revents != 0;
 }
 
-static bool connect_to(struct stream *stream, const struct addrinfo *address, int64_t patience,
+static bool connect_to(struct stream *stream, const struct addrinfo *address, int64_t timeout,
                        struct store_error *error)
 {
     transport_close(&stream->transport);
@@ -198,7 +198,7 @@ static bool connect_to(struct stream *stream, const struct addrinfo *address, in
     stream->transport.fd = fd;
     if (fd < 0 || (connect(fd, address->ai_addr, address->ai_addrlen) != 0 && errno != EINPROGRESS))
         return store_fail(error, "%s", strerror(errno));
-    if (!wait_for(stream, true, clock_monotonic() + patience))
+    if (!wait_for(stream, true, clock_monotonic() + timeout))
         return store_fail(error, TIMED_OUT);
     if (stream->interrupted)
         return store_fail(error, INTERRUPTED);
@@ -210,19 +210,19 @@ static bool connect_to(struct stream *stream, const struct addrinfo *address, in
     return cause == 0 || store_fail(error, "%s", strerror(cause));
 }
 
-static bool shake_hands(struct stream *stream, const char *host, struct tls *tls, int64_t patience,
+static bool shake_hands(struct stream *stream, const char *host, struct tls *tls, int64_t timeout,
                         struct store_error *error)
 {
     struct store_error cause;
     stream->transport.tls = tls_for_dialled(tls, stream->transport.fd, host);
     if (!stream->transport.tls)
         return store_fail(error, "cannot set up TLS: %s", tls_failure(NULL));
-    return take_step(stream, &(struct step){0}, patience, &cause) == TRANSPORT_MOVED ||
+    return take_step(stream, &(struct step){0}, timeout, &cause) == TRANSPORT_MOVED ||
            store_fail(error, "the TLS handshake failed: %s", cause.text);
 }
 
 bool stream_dial(struct stream *stream, const char *host, unsigned port, struct tls *tls,
-                 int64_t patience, struct store_error *error)
+                 int64_t timeout, struct store_error *error)
 {
     static const struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
     char service[sizeof "4294967295"];
@@ -236,7 +236,7 @@ bool stream_dial(struct stream *stream, const char *host, unsigned port, struct 
 
     bool connected = false;
     for (const struct addrinfo *at = addresses; at && !connected; at = at->ai_next)
-        connected = connect_to(stream, at, patience, error);
+        connected = connect_to(stream, at, timeout, error);
     freeaddrinfo(addresses);
-    return connected && (!tls || shake_hands(stream, host, tls, patience, error));
+    return connected && (!tls || shake_hands(stream, host, tls, timeout, error));
 }

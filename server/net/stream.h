@@ -1,7 +1,7 @@
-/* A connection for a thread of its own, whose calls wait: TCP or a Unix socket, with or without
- * TLS. One thread may read while another writes, and any may interrupt.
+/* A blocking connection, for a thread of its own: TCP or a Unix socket, with or without TLS. One
+ * thread may read while another writes, and any may interrupt.
  *
- * `patience` is how many nanoseconds a call may wait with no byte moving. Errors are short phrases,
+ * `timeout` is how many nanoseconds a call may wait with no byte moving. Errors are short phrases,
  * such as "Connection refused", that do not name the peer. */
 #ifndef SERVER_NET_STREAM_H
 #define SERVER_NET_STREAM_H
@@ -19,10 +19,10 @@ struct stream *stream_create(void);
 void stream_free(struct stream *stream);
 
 /* Connects to a name or an address, trying each address in turn. With `tls`, the peer must show a
- * trusted certificate for `host`. Looking up a name heeds neither `patience` nor an interruption.
+ * trusted certificate for `host`. Looking up a name heeds neither `timeout` nor an interruption.
  */
 bool stream_dial(struct stream *stream, const char *host, unsigned port, struct tls *tls,
-                 int64_t patience, struct store_error *error);
+                 int64_t timeout, struct store_error *error);
 
 /* Or takes a connection that is already open, and leaves `transport` closed. */
 void stream_adopt(struct stream *stream, struct transport *transport);
@@ -33,13 +33,13 @@ void stream_register(struct stream *stream, struct clients *clients, enum client
 /* Of a registered stream: this end, as HOST:PORT. */
 const char *stream_local_address(const struct stream *stream);
 
-/* Gives at least one byte, or none if `patience` has passed; 0 does not wait. Fails at the end of
+/* Gives at least one byte, or none if `timeout` has passed; 0 does not wait. Fails at the end of
  * the input too. */
 bool stream_read_some(struct stream *stream, void *data, size_t capacity, size_t *size,
-                      int64_t patience, struct store_error *error);
+                      int64_t timeout, struct store_error *error);
 
 /* Writes all `size` bytes, or fails, after which the stream is of no more use. */
-bool stream_write(struct stream *stream, const void *data, size_t size, int64_t patience,
+bool stream_write(struct stream *stream, const void *data, size_t size, int64_t timeout,
                   struct store_error *error);
 
 /* Takes what fits now, which may be nothing. The rest must be offered again. */
@@ -48,7 +48,7 @@ bool stream_write_some(struct stream *stream, const void *data, size_t size, siz
 
 /* For a thread that both reads and writes: waits until a read is worth trying, or a write if it is
  * `writing`, or the descriptor `other` is readable. Returns whether `other` is. */
-bool stream_wait(struct stream *stream, bool writing, int other, int64_t patience);
+bool stream_wait(struct stream *stream, bool writing, int other, int64_t timeout);
 
 /* Makes the calls that are waiting, and all later ones, fail. */
 void stream_interrupt(struct stream *stream);

@@ -13,9 +13,9 @@ struct tls {
 
 const char *tls_failure(const SSL *ssl)
 {
-    long verdict = ssl ? SSL_get_verify_result(ssl) : X509_V_OK;
-    if (verdict != X509_V_OK)
-        return X509_verify_cert_error_string(verdict);
+    long result = ssl ? SSL_get_verify_result(ssl) : X509_V_OK;
+    if (result != X509_V_OK)
+        return X509_verify_cert_error_string(result);
 
     unsigned long first = ERR_peek_error();
     if (ERR_SYSTEM_ERROR(first))
@@ -51,7 +51,8 @@ static bool load_identity(SSL_CTX *context, const struct settings *settings,
     const char *key = settings->tls_key_file;
     bool encrypted = false;
 
-    /* In this order a key that does not fit is dropped, whatever its kind, and found missing. */
+    /* The key is loaded before the certificate. OpenSSL then drops a key of any kind that does not
+     * match, and the final check finds it missing. */
     SSL_CTX_set_default_passwd_cb(context, refuse_passphrase);
     SSL_CTX_set_default_passwd_cb_userdata(context, &encrypted);
     bool has_key = SSL_CTX_use_PrivateKey_file(context, key, SSL_FILETYPE_PEM) == 1;
@@ -145,7 +146,7 @@ void tls_free(struct tls *tls)
     free(tls);
 }
 
-bool tls_is_untimely(struct tls *tls, struct store_error *error)
+bool tls_is_out_of_date(struct tls *tls, struct store_error *error)
 {
     pthread_mutex_lock(&tls->lock);
     const SSL_CTX *context = tls->accepting ? tls->accepting : tls->dialling;
@@ -161,10 +162,10 @@ bool tls_is_untimely(struct tls *tls, struct store_error *error)
     return side != 0;
 }
 
-struct tls *tls_load_timely(const struct settings *settings, struct store_error *error)
+struct tls *tls_load_in_date(const struct settings *settings, struct store_error *error)
 {
     struct tls *tls = tls_load(settings, error);
-    if (tls && tls_is_untimely(tls, error)) {
+    if (tls && tls_is_out_of_date(tls, error)) {
         tls_free(tls);
         return NULL;
     }

@@ -11,17 +11,17 @@ struct tls;
  * NULL, with an error that names the setting and the file, if one is missing or wrong. */
 struct tls *tls_load(const struct settings *settings, struct store_error *error);
 
-/* The same for replacing what works: it also refuses a certificate that is untimely. */
-struct tls *tls_load_timely(const struct settings *settings, struct store_error *error);
+/* The same for a reload: it also refuses a certificate that has expired or is not valid yet. */
+struct tls *tls_load_in_date(const struct settings *settings, struct store_error *error);
 
-/* Whether tls_load() would be asked for something else. */
+/* Whether any setting that tls_load() uses differs. */
 bool tls_settings_differ(const struct settings *a, const struct settings *b);
 
 /* NULL is allowed. Connections outlive it. */
 void tls_free(struct tls *tls);
 
 /* Whether the certificate is out of date or not valid yet, in which case `error` says which. */
-bool tls_is_untimely(struct tls *tls, struct store_error *error);
+bool tls_is_out_of_date(struct tls *tls, struct store_error *error);
 
 /* New connections will use what `fresh` has loaded, and open ones go on as they are. Frees it. */
 void tls_replace(struct tls *tls, struct tls *fresh);

@@ -1,4 +1,4 @@
-/* Bytes between a connection's socket and its buffers, and how many of them to let in. Only on
+/* Moves bytes between a connection's socket and its buffers, and limits how many are read. Only on
  * the connection's loop, at home. */
 #ifndef SERVER_NET_TRANSFER_H
 #define SERVER_NET_TRANSFER_H

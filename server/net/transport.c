@@ -37,8 +37,8 @@ static enum transport_status tls_status(struct transport *transport, int result,
                                                       : tls_failure(transport->tls));
 }
 
-/* A call returns one record at most. Bytes that OpenSSL has taken from the socket and not given to
- * us make it readable no more, so they are fetched as soon as it is writable. */
+/* A call returns one record at most. Bytes that OpenSSL has buffered do not make the socket
+ * readable, so we wait for it to be writable instead, which is usually at once. */
 static enum transport_status read_records(struct transport *transport, char *data, size_t capacity,
                                           size_t *moved)
 {
@@ -47,15 +47,15 @@ static enum transport_status read_records(struct transport *transport, char *dat
         ERR_clear_error();
         if (SSL_read_ex(transport->tls, data + *moved, capacity - *moved, &size) != 1) {
             enum transport_status status =
-                tls_status(transport, 0, SSL_ERROR_WANT_WRITE, &transport->read_needs_room);
+                tls_status(transport, 0, SSL_ERROR_WANT_WRITE, &transport->read_needs_writable);
             if (*moved == 0 || status == TRANSPORT_FAILED)
                 return status;
-            transport->read_needs_room |= status == TRANSPORT_ENDED; /* told by the next read */
+            transport->read_needs_writable |= status == TRANSPORT_ENDED; /* told by the next read */
             break;
         }
         *moved += size;
-        transport->read_needs_room = SSL_has_pending(transport->tls);
-        more = transport->read_needs_room || size == SSL3_RT_MAX_PLAIN_LENGTH;
+        transport->read_needs_writable = SSL_has_pending(transport->tls);
+        more = transport->read_needs_writable || size == SSL3_RT_MAX_PLAIN_LENGTH;
     }
     return TRANSPORT_MOVED;
 }
@@ -75,13 +75,13 @@ static enum transport_status write_records(struct transport *transport, const ch
 {
     static const size_t turn = 1 << 20;
 
-    transport->write_needs_input = false;
+    transport->write_needs_readable = false;
     while (*moved < size && *moved < turn) {
         size_t written;
         ERR_clear_error();
         if (SSL_write_ex(transport->tls, data + *moved, size - *moved, &written) != 1) {
             enum transport_status status =
-                tls_status(transport, 0, SSL_ERROR_WANT_READ, &transport->write_needs_input);
+                tls_status(transport, 0, SSL_ERROR_WANT_READ, &transport->write_needs_readable);
             if (status == TRANSPORT_ENDED)
                 return fail(transport, strerror(EPIPE));
             return *moved > 0 && status == TRANSPORT_BLOCKED ? TRANSPORT_MOVED : status;
@@ -106,9 +106,9 @@ enum transport_status transport_handshake(struct transport *transport)
         return TRANSPORT_MOVED;
     ERR_clear_error();
     int result = SSL_do_handshake(transport->tls);
-    return result == 1
-               ? TRANSPORT_MOVED
-               : tls_status(transport, result, SSL_ERROR_WANT_WRITE, &transport->read_needs_room);
+    return result == 1 ? TRANSPORT_MOVED
+                       : tls_status(transport, result, SSL_ERROR_WANT_WRITE,
+                                    &transport->read_needs_writable);
 }
 
 bool transport_is_established(const struct transport *transport)

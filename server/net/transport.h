@@ -9,9 +9,10 @@ struct transport {
     int fd;             /* non-blocking; -1 once closed */
     struct ssl_st *tls; /* or NULL. The first reads or writes make the handshake */
 
-    /* What TLS adds to the rule that a read waits for input and a write for room. */
-    bool read_needs_room;   /* read again when the socket is writable */
-    bool write_needs_input; /* write again when it is readable */
+    /* With TLS, a read may have to wait until the socket is writable, and a write until it is
+     * readable. */
+    bool read_needs_writable;  /* read again when the socket is writable */
+    bool write_needs_readable; /* write again when it is readable */
 
     const char *failure; /* static text, after TRANSPORT_FAILED */
 };

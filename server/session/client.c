@@ -19,17 +19,17 @@ static bool is_one_word(struct slice text)
 
 bool client_set_label(struct call *call, enum client_label label, struct slice text)
 {
-    static const char *const subjects[CLIENT_LABEL_COUNT] = {
+    static const char *const nouns[CLIENT_LABEL_COUNT] = {
         [CLIENT_NAME] = "Client names",
         [CLIENT_LIB_NAME] = "lib-name",
         [CLIENT_LIB_VERSION] = "lib-ver",
     };
     if (text.size > CLIENT_LABEL_MAX)
-        reply_error(call->reply, "ERR %s cannot be longer than %d bytes.", subjects[label],
+        reply_error(call->reply, "ERR %s cannot be longer than %d bytes.", nouns[label],
                     CLIENT_LABEL_MAX);
     else if (!is_one_word(text))
         reply_error(call->reply, "ERR %s cannot contain spaces, newlines or special characters.",
-                    subjects[label]);
+                    nouns[label]);
     else if (!clients_label(call->services->clients, call->client, label, text))
         reply_error(call->reply, "OOM %s", store_strerror(STORE_ENOMEM));
     else

@@ -5,7 +5,7 @@
 #include "server/session/session.h"
 
 enum {
-    CHOSEN_IDS_MAX = 256, /* each is compared with each client while the register is locked */
+    CHOSEN_IDS_MAX = 256, /* each is compared with each client while the registry is locked */
 };
 
 /* Which clients a command means: those that pass every test that it has set. */

@@ -1,8 +1,8 @@
 /* The commands of a transaction that cannot be taken back (COMMAND_IRREVERSIBLE).
  *
  * EXEC may fail at its commit, or be run again, so it only sets them aside. They run in order once
- * the rest stands. Replies keep the order of the queue, so those that follow such a command are
- * held with it. It all belongs to the thread that holds the session. */
+ * the other commands are committed. Replies keep the order of the queue, so those that follow such
+ * a command are held with it. It all belongs to the thread that holds the session. */
 #ifndef SERVER_SESSION_DEFERRED_H
 #define SERVER_SESSION_DEFERRED_H
 

@@ -98,7 +98,7 @@ static bool check_sizes(const struct call *call)
     return true;
 }
 
-/* Answers a command none of whose work stands. */
+/* Replies with the store's error, for a command that was rolled back. */
 static void refuse_for_store(const struct call *call, enum store_status status)
 {
     if (call->command->flags & COMMAND_RUNS_QUEUE)
@@ -152,27 +152,28 @@ static bool check(const struct call *call, struct slice text)
 }
 
 /* Returns SESSION_NEEDS_INPUT if a command with these flags can be tried here. */
-static enum session_need route(const struct call *call, unsigned flags, struct venue venue)
+static enum session_need route(const struct call *call, unsigned flags, struct run_context context)
 {
-    if (venue.place == SESSION_ON_WRITER) {
-        /* Only EXEC can be both settled and a write, and then it has to come first. */
-        bool rides = flags & COMMAND_WRITES ? !(flags & COMMAND_SETTLED) || venue.first
-                                            : !(flags & (COMMAND_SETTLED | COMMAND_WALKS));
+    if (context.place == SESSION_ON_WRITER) {
+        /* Only EXEC can be both AFTER_COMMIT and a write. It then has to be the first of its
+         * run. */
+        bool rides = flags & COMMAND_WRITES ? !(flags & COMMAND_AFTER_COMMIT) || context.first
+                                            : !(flags & (COMMAND_AFTER_COMMIT | COMMAND_WALKS));
         return rides ? SESSION_NEEDS_INPUT : SESSION_NEEDS_NETWORK;
     }
     if ((flags & COMMAND_WRITES) && !(flags & COMMAND_TRY_FILTER))
         return SESSION_NEEDS_WRITER;
-    if (venue.place == SESSION_ON_NETWORK &&
+    if (context.place == SESSION_ON_NETWORK &&
         ((flags & COMMAND_WALKS) || call->argc > NETWORK_ARGUMENTS_MAX))
         return flags & COMMAND_WRITES ? SESSION_NEEDS_WRITER : SESSION_NEEDS_READ_POOL;
     return SESSION_NEEDS_INPUT;
 }
 
-static enum store_io_mode patience_for(const struct call *call, unsigned flags,
-                                       enum session_place place)
+static enum store_io_mode io_mode_for(const struct call *call, unsigned flags,
+                                      enum session_place place)
 {
     const struct session *session = session_of(call);
-    if (place == SESSION_ON_WRITER && session->lookahead.rehearsed == session->state.commands + 1) {
+    if (place == SESSION_ON_WRITER && session->lookahead.dry_run == session->state.commands + 1) {
         store_random_seed(call->txn, session->lookahead.seed);
         return STORE_MAY_WAIT;
     }
@@ -182,16 +183,16 @@ static enum store_io_mode patience_for(const struct call *call, unsigned flags,
 }
 
 /* Runs the handler. Unless it returns STORE_OK, the session is as it was. */
-static enum store_status execute(struct call *call, size_t size, enum store_io_mode patience)
+static enum store_status execute(struct call *call, size_t size, enum store_io_mode io_mode)
 {
     struct session_mark mark = session_mark(session_of(call));
     enum store_status status;
     do {
         store_select(call->txn, mark.state.database);
-        store_command_begin(call->txn, patience);
+        store_command_begin(call->txn, io_mode);
         if (!(call->command->flags & COMMAND_GROWS) || store_has_room(call->txn, size))
             call->command->run(call);
-        /* A write whose reply is lost must not stand, for its client is told of an error. */
+        /* If the reply did not fit, the client gets an error, so the write must be rolled back. */
         if (call->reply->buffer.failed && store_txn_status(call->txn) == STORE_OK)
             store_txn_fail(call->txn, STORE_ENOMEM);
         status = store_command_end(call->txn);
@@ -201,7 +202,7 @@ static enum store_status execute(struct call *call, size_t size, enum store_io_m
     return status;
 }
 
-static enum session_need run(struct call *call, struct slice text, struct venue venue)
+static enum session_need run(struct call *call, struct slice text, struct run_context context)
 {
     struct session *session = session_of(call);
     unsigned flags = session->transaction.state.open
@@ -212,18 +213,18 @@ static enum session_need run(struct call *call, struct slice text, struct venue 
         return SESSION_NEEDS_INPUT;
     }
 
-    enum session_need need = route(call, flags, venue);
+    enum session_need need = route(call, flags, context);
     if (need != SESSION_NEEDS_INPUT)
         return need;
-    if ((flags & COMMAND_SETTLED) && venue.place != SESSION_ON_WRITER) {
+    if ((flags & COMMAND_AFTER_COMMIT) && context.place != SESSION_ON_WRITER) {
         store_reader_rest(call->txn);
         session_publish(session);
     }
 
-    enum store_status status = execute(call, text.size, patience_for(call, flags, venue.place));
+    enum store_status status = execute(call, text.size, io_mode_for(call, flags, context.place));
     if (status == STORE_OK)
         return SESSION_NEEDS_INPUT;
-    if (status == STORE_WOULD_BLOCK && venue.place == SESSION_ON_WRITER)
+    if (status == STORE_WOULD_BLOCK && context.place == SESSION_ON_WRITER)
         session->lookahead.blocked = session->state.commands + 1;
     if (!store_is_error(status))
         return flags & COMMAND_WRITES ? SESSION_NEEDS_WRITER : SESSION_NEEDS_READ_POOL;
@@ -231,18 +232,18 @@ static enum session_need run(struct call *call, struct slice text, struct venue 
     return SESSION_NEEDS_INPUT;
 }
 
-enum session_need dispatch(struct call *call, struct slice text, struct venue venue)
+enum session_need dispatch(struct call *call, struct slice text, struct run_context context)
 {
     struct session *session = session_of(call);
     const struct command *command = command_find(call->argv[0]);
     call->command = command;
 
     if (is_http(call, text))
-        return drop_http(session, venue.place);
+        return drop_http(session, context.place);
     if (command && command != call->meter->row)
         call_meter(call, command, NULL, command->name);
     if (!check(call, text)) {
-        transaction_doom(&session->transaction);
+        transaction_abort(&session->transaction);
         if (command)
             meter_count(call->meter, USAGE_REJECTED);
         return SESSION_NEEDS_INPUT;
@@ -253,7 +254,7 @@ enum session_need dispatch(struct call *call, struct slice text, struct venue ve
     enum session_need need = SESSION_NEEDS_INPUT;
     call->ran = !session->transaction.state.open || (command->flags & COMMAND_NO_QUEUE);
     if (call->ran)
-        need = run(call, text, venue);
+        need = run(call, text, context);
     else
         transaction_queue(&session->transaction, call, text);
     if (need != SESSION_NEEDS_INPUT || replies->size == start) /* it is handed on, or parked */
@@ -266,7 +267,7 @@ enum session_need dispatch(struct call *call, struct slice text, struct venue ve
     return need;
 }
 
-void dispatch_rehearse(struct call *call, size_t size)
+void dispatch_dry_run(struct call *call, size_t size)
 {
     struct session *session = session_of(call);
     struct session_mark mark = session_mark(session);

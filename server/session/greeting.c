@@ -1,4 +1,4 @@
-/* The conversation itself: greeting, authentication and leaving. */
+/* The connection commands: PING, HELLO, AUTH, SELECT, RESET and QUIT. */
 #include "server/commands/call.h"
 #include "server/commands/family.h"
 #include "server/commands/health.h"
@@ -10,7 +10,7 @@
 
 static void command_ping(struct call *call)
 {
-    /* Sentinel takes a node that answers so for down. */
+    /* Sentinel treats a node that gives this error as down. */
     const struct health *health = call->services->health;
     const char *distress = health->distress && client_is_sentinel(call->client)
                                ? health->distress(health->context)
@@ -154,15 +154,15 @@ const struct command greeting_commands[] = {
      "[message]", "Answer PONG, or the message"},
     {"echo", command_echo, 2, 0, NO_KEYS, CONNECTION | FAST,
      "message", "Answer the message"},
-    {"hello", command_hello, -1, SETTLED | NO_AUTH, NO_KEYS, CONNECTION | FAST,
+    {"hello", command_hello, -1, AFTER_COMMIT | NO_AUTH, NO_KEYS, CONNECTION | FAST,
      "[2|3 [AUTH user password] [SETNAME name]]", "Choose RESP2 or RESP3"},
     {"auth", command_auth, -2, IRREVERSIBLE | NO_AUTH, NO_KEYS, CONNECTION | FAST,
      "[user] password", "Authenticate, as the default user if none is named"},
     {"select", command_select, 2, 0, NO_KEYS, CONNECTION | FAST,
      "index", "Choose a database"},
-    {"reset", command_reset, 1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
+    {"reset", command_reset, 1, AFTER_COMMIT | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
      CONNECTION | FAST, "", "Make the connection as new"},
-    {"quit", command_quit, -1, SETTLED | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
+    {"quit", command_quit, -1, AFTER_COMMIT | NO_AUTH | NO_QUEUE | WHILE_SUBSCRIBED, NO_KEYS,
      CONNECTION | FAST, "", "Close the connection"},
     {0},
 };

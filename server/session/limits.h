@@ -12,7 +12,7 @@ enum {
     LIMIT_BYTES_BEFORE_AUTH = 4096,
     LIMIT_ARGUMENTS_BEFORE_AUTH = 10,
 
-    /* Room that is secured before each request, so that an error can always be told. */
+    /* Reply space that is reserved before each request, so that an error always fits. */
     REPLY_ROOM = 1024,
     /* With this much to send, answering pauses: the backpressure on a client that does not read. */
     REPLY_BACKLOG = 64 << 10,

@@ -105,10 +105,11 @@ static void command_exec(struct call *call)
         return;
     }
 
-    /* Even writes that would change nothing, since what they find may be unconfirmed. */
+    /* This holds even for writes that would change nothing, since what they read may be
+     * unconfirmed. */
     enum store_status refusal =
         queued.flags & COMMAND_WRITES ? store_refusal(call->services->store) : STORE_OK;
-    if (queued.doomed)
+    if (queued.aborted)
         reply_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
     else if (refusal != STORE_OK)
         store_txn_fail(call->txn, refusal);
@@ -154,7 +155,8 @@ static void command_watch(struct call *call)
         return;
     }
 
-    /* WATCH is settled: what ended the old watches cannot be undone now. */
+    /* WATCH runs after earlier writes commit, so what ended the old watches cannot be undone
+     * now. */
     transaction_free_old_watches(&session_of(call)->transaction);
     for (size_t i = 1; i < call->argc; i++) {
         if (!watch(call, call_bytes(call, i))) {
@@ -179,8 +181,8 @@ const struct command transaction_commands[] = {
      "", "Run the queued commands as one"},
     {"discard", command_discard, 1, NO_QUEUE, NO_KEYS, TRANSACTION | FAST,
      "", "Drop the queued commands"},
-    {"watch", command_watch, -2, READS | SETTLED | NO_QUEUE, ALL_KEYS(R_OR_W), TRANSACTION | FAST,
-     "key [key ...]", "Make the next EXEC fail if these keys change"},
+    {"watch", command_watch, -2, READS | AFTER_COMMIT | NO_QUEUE, ALL_KEYS(R_OR_W),
+     TRANSACTION | FAST, "key [key ...]", "Make the next EXEC fail if these keys change"},
     {"unwatch", command_unwatch, 1, 0, NO_KEYS, TRANSACTION | FAST,
      "", "Forget the watched keys"},
     {0},

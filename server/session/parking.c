@@ -16,7 +16,7 @@ bool parking_enter(struct parking *parking, struct client *client, struct parkin
                    uint64_t ticket, int64_t timeout)
 {
     int64_t now = clock_monotonic();
-    if (parking->impatient || (parking->lot && parking->deadline && now >= parking->deadline))
+    if (parking->input_ended || (parking->lot && parking->deadline && now >= parking->deadline))
         return false;
     if (parking->lot)
         return true;

@@ -8,7 +8,8 @@
  *         return;
  *     reply_...
  *
- * Whoever makes the condition true then calls parking_wake(). The command must be COMMAND_SETTLED.
+ * Whoever makes the condition true then calls parking_wake(). The command must be
+ * COMMAND_AFTER_COMMIT.
  */
 #ifndef SERVER_SESSION_PARKING_H
 #define SERVER_SESSION_PARKING_H
@@ -41,7 +42,7 @@ struct parking {
     struct parking_lot *lot; /* NULL unless the next request has been parked */
     struct client *client;
     int64_t deadline; /* clock_monotonic(), or 0 for none */
-    bool impatient;   /* the client has closed its side, and may be gone */
+    bool input_ended; /* the client has closed its side, and may be gone */
     LIST_ENTRY(parking) link;
 };
 

@@ -44,6 +44,7 @@ enum session_need pending_work_do(const struct call *call, enum session_place pl
         return need;
     if (session->client.killed)
         return SESSION_NEEDS_NETWORK;
-    /* Elsewhere the replies might be taken back, and the messages would go with them. */
+    /* On other threads the replies might be rolled back, and the messages would be lost with
+     * them. */
     return place == SESSION_ON_NETWORK ? deliver_messages(session) : SESSION_NEEDS_INPUT;
 }

@@ -1,5 +1,5 @@
-/* What comes before a session's next request: the end of a transaction, published messages, and
- * being killed. */
+/* Work that comes before a session's next request: running a transaction's deferred commands,
+ * delivering published messages, and noticing that the client was killed. */
 #ifndef SERVER_SESSION_PENDING_H
 #define SERVER_SESSION_PENDING_H
 

@@ -69,8 +69,8 @@ struct pass {
     } wanted[STORE_HINTS];
 };
 
-/* Charges for what the set has grown by. Commands can do without it, so beyond a small set it keeps
- * to the half of max_client_memory that requests and replies are not promised. */
+/* Charges for what the set has grown by. Prefetching is optional, so a large set may grow only
+ * while less than half of max_client_memory is in use. */
 static bool charge_probes(struct session *session)
 {
     struct lookahead *lookahead = &session->lookahead;
@@ -178,9 +178,9 @@ static bool add_requests(struct pass *pass, enum session_place place)
             pass->waiting = 0;
             return false;
         }
-        /* A settled command may change what the client is allowed. */
+        /* An AFTER_COMMIT command, such as AUTH, may change what the client is allowed. */
         if (!needed_now && (large || pass->full || pass->requests == REQUESTS_MAX ||
-                            (command && command->flags & COMMAND_SETTLED)))
+                            (command && command->flags & COMMAND_AFTER_COMMIT)))
             break;
         if (command)
             add_request(pass, command);

@@ -1,6 +1,8 @@
-/* Reading ahead in a pipeline, so that the waits for its keys overlap: for the filter's buckets to
- * reach the cache, and for records to come off the disk. The writer never waits for a record, so a
- * write's are always read beforehand. */
+/* Prefetches for a pipeline, so that its waits overlap: for the filter's buckets to reach the CPU's
+ * cache, and for records to come off the disk. The records that a write's row names are read here,
+ * so that the writer need not wait for them. A write that needs others gets a dry run on a read
+ * thread. The writer then reads them itself, and waits only if their pages were evicted or changed
+ * meanwhile. */
 #ifndef SERVER_SESSION_PREFETCH_H
 #define SERVER_SESSION_PREFETCH_H
 
@@ -11,8 +13,8 @@
 size_t prefetch_buckets(struct session *session, struct store_txn *txn);
 
 /* Makes the probes that the session's next requests need, and leaves the answers in the session.
- * Does nothing if the next request has been seen to already. On a network thread it returns false,
- * for a read thread to go on, if that would take long or wait for the disk. */
+ * Does nothing if the next request has been prefetched already. On a network thread it returns
+ * false, for a read thread to go on, if that would take long or wait for the disk. */
 bool prefetch_records(struct session *session, struct store_txn *txn, enum session_place place);
 
 #endif

@@ -123,7 +123,7 @@ static void *serve(void *argument)
 
     pthread_mutex_lock(&pool->lock);
     for (;;) {
-        /* A waiting client comes before helping one that already has a thread. */
+        /* A client that has no thread yet goes before a share of another client's probes. */
         struct read_task *task = next_task(pool);
         if (task) {
             /* The wake-up that this thread took may have been meant for a short task. */

@@ -1,4 +1,6 @@
-/* The read pool: threads that wait for the disk, so that the network threads never do.
+/* The read pool: threads that wait for the disk in place of the network threads. A network thread
+ * reads a record itself only while recent reads have been fast. So it can still meet a cold page,
+ * after which reads come here.
  *
  * A task that runs long needs a slot. There are fewer slots than threads, so short reads always
  * have some threads to themselves. */

@@ -29,7 +29,7 @@ static struct request_limits limits_for(const struct call *call)
         return (struct request_limits){LIMIT_BYTES_BEFORE_AUTH, LIMIT_ARGUMENTS_BEFORE_AUTH,
                                        LIMIT_BYTES_BEFORE_AUTH};
 
-    /* However small values must be, dispatch() gets to see what may be a key. */
+    /* A key may be longer than max_value_size, so the parser must let such an argument through. */
     size_t argument = call->max_value_size > LIMIT_LINE ? call->max_value_size : LIMIT_LINE;
     return (struct request_limits){LIMIT_LINE, LIMIT_ARGUMENTS, argument};
 }
@@ -47,8 +47,8 @@ static void count_answer(struct session *session, size_t request_size, size_t st
     }
 }
 
-/* Redis has words of its own for two of the limits that hold before AUTH. */
-static void refuse_stranger(struct reply *reply, const char *error)
+/* Redis has special errors for two of the limits that hold before AUTH. */
+static void refuse_before_auth(struct reply *reply, const char *error)
 {
     if (strcmp(error, REQUEST_TOO_MANY_ARGUMENTS) == 0)
         reply_error(reply, "ERR Protocol error: unauthenticated multibulk length");
@@ -58,8 +58,8 @@ static void refuse_stranger(struct reply *reply, const char *error)
         reply_error(reply, "ERR Protocol error: unauthenticated client: %s", error);
 }
 
-/* Answers a request that cannot be read. If that is only for the length of an argument, the rest
- * is skipped as it comes and the conversation goes on. */
+/* Answers a request that cannot be read. If that is only for the length of an argument, the rest is
+ * skipped as it comes and the connection stays open. */
 static void refuse_invalid(const struct call *call)
 {
     struct session *session = session_of(call);
@@ -67,11 +67,11 @@ static void refuse_invalid(const struct call *call)
     size_t start = call->reply->buffer.size;
 
     if (!session_admitted(session)) {
-        refuse_stranger(call->reply, request->error);
+        refuse_before_auth(call->reply, request->error);
         session->closing = true;
     } else if (request->rest.bytes > 0) {
         dispatch_refuse_value(call);
-        transaction_doom(&session->transaction);
+        transaction_abort(&session->transaction);
         session->refused = request->rest;
     } else {
         reply_error(call->reply, "ERR Protocol error: %s", request->error);
@@ -93,8 +93,8 @@ static bool skip_refused(struct session *session)
 }
 
 /* Deals with the next request and returns true, or returns false and says what is needed. */
-static bool answer_next(struct call *call, const struct request_limits *limits, struct venue venue,
-                        enum session_need *need)
+static bool answer_next(struct call *call, const struct request_limits *limits,
+                        struct run_context context, enum session_need *need)
 {
     struct session *session = session_of(call);
     struct request *request = &session->request;
@@ -110,11 +110,11 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
         return false;
     case REQUEST_MISTYPED:
         reply_error(call->reply, "ERR Protocol error: %s", request->error);
-        transaction_doom(&session->transaction);
+        transaction_abort(&session->transaction);
         count_answer(session, request->size, start);
         return true;
     case REQUEST_INVALID:
-        if (venue.place == SESSION_ON_NETWORK) /* elsewhere it might have to be undone */
+        if (context.place == SESSION_ON_NETWORK) /* elsewhere it might have to be undone */
             refuse_invalid(call);
         *need = SESSION_NEEDS_NETWORK;
         return false;
@@ -126,7 +126,7 @@ static bool answer_next(struct call *call, const struct request_limits *limits, 
 
     call->argv = request->argv;
     call->argc = request->argc;
-    *need = dispatch(call, (struct slice){input.data, request->size}, venue);
+    *need = dispatch(call, (struct slice){input.data, request->size}, context);
     if (*need != SESSION_NEEDS_INPUT)
         return false;
     if (session->parking.lot) {
@@ -224,7 +224,7 @@ static enum session_need answer_requests(struct call *call, enum session_place p
         if (count > 0 && session->state.consumed >= hinted)
             hinted = prefetch_buckets(session, call->txn);
 
-        if (!answer_next(call, &limits, (struct venue){place, count == 0}, &need)) {
+        if (!answer_next(call, &limits, (struct run_context){place, count == 0}, &need)) {
             if (need != SESSION_NEEDS_INPUT)
                 session->time_spent += measure(&turn);
             return need;
@@ -261,11 +261,11 @@ enum session_need session_run(struct session *session, struct store_txn *txn,
     return need;
 }
 
-void session_rehearse(struct session *session, struct store_txn *txn)
+void session_dry_run(struct session *session, struct store_txn *txn)
 {
     struct call call = call_for(session, txn, NULL);
     struct request *request = &session->request;
-    session->lookahead.rehearsed = session->state.commands + 1;
+    session->lookahead.dry_run = session->state.commands + 1;
     if (request_parse(request, &(struct request_progress){0}, session_unanswered(session),
                       &LIMITS_CHECKED_BEFORE) != REQUEST_COMPLETE)
         return;
@@ -273,7 +273,7 @@ void session_rehearse(struct session *session, struct store_txn *txn)
     call.argc = request->argc;
     store_prefetch_use(txn, &session->lookahead.probes);
     int64_t start = clock_monotonic();
-    dispatch_rehearse(&call, request->size);
+    dispatch_dry_run(&call, request->size);
     session->time_spent += clock_monotonic() - start;
     store_prefetch_use(txn, NULL);
 }

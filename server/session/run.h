@@ -8,8 +8,7 @@
 enum session_need session_run(struct session *session, struct store_txn *txn,
                               enum session_place place, size_t limit);
 
-/* On a read thread: brings in the pages for the next request, a write that the writer could not
- * run. */
-void session_rehearse(struct session *session, struct store_txn *txn);
+/* On a read thread: a dry run of the next request, a write that needs pages from the disk. */
+void session_dry_run(struct session *session, struct store_txn *txn);
 
 #endif

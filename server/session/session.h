@@ -1,5 +1,5 @@
-/* One client's conversation: its unread requests, its unsent replies and what its commands have
- * set. It knows no socket. One thread at a time holds a session; see server/net/connection.h. */
+/* A session is one client's state: its unread requests, its unsent replies and what its commands
+ * have set. It does no I/O. One thread at a time holds a session; see server/net/connection.h. */
 #ifndef SERVER_SESSION_SESSION_H
 #define SERVER_SESSION_SESSION_H
 
@@ -26,15 +26,16 @@ struct session_state {
     unsigned database;
 };
 
-/* What has been read ahead for the next commands. These are named by their count, from 1. */
+/* What has been prefetched for the next commands. A session numbers its commands from 1, and
+ * `until`, `blocked` and `dry_run` hold such numbers. */
 struct lookahead {
     struct store_prefetch *probes;
-    size_t charged;     /* to max_client_memory, for them */
-    bool unfinished;    /* some of them are left for a read thread */
-    uint64_t until;     /* the last command that they cover */
-    uint64_t blocked;   /* a write that needed more than they gave */
-    uint64_t rehearsed; /* one that has had its pages brought in, and may now read for itself */
-    uint64_t seed;      /* of that one's random choices */
+    size_t charged;   /* to max_client_memory, for them */
+    bool unfinished;  /* some of them are left for a read thread */
+    uint64_t until;   /* the last command that they cover */
+    uint64_t blocked; /* a write that needed more than they gave */
+    uint64_t dry_run; /* one that has had its dry run, and may now read for itself */
+    uint64_t seed;    /* of that one's random choices */
 };
 
 struct session {
@@ -64,7 +65,7 @@ struct session {
         uint64_t commands, errors;
     } published; /* how much of `state` the server's counters have */
 
-    /* After a failed commit, the writes before this offset of `input` are answered with why. */
+    /* After a failed commit, the writes before this offset of `input` get the error `refusal`. */
     size_t refuse_until;
     enum store_status refusal;
 };
@@ -102,7 +103,7 @@ enum session_need {
 void session_init(struct session *session, const struct services *services);
 void session_release(struct session *session);
 
-/* For this layer's own commands, which act on the conversation. */
+/* For this layer's own commands, which act on the session. */
 static inline struct session *session_of(const struct call *call)
 {
     return (struct session *)(void *)((char *)call->client - offsetof(struct session, client));
@@ -135,10 +136,10 @@ static inline bool session_only_listens(const struct session *session)
     return !LIST_EMPTY(&session->subscriber.newest) && !session->reply.resp3;
 }
 
-/* Replies that the command has no place in the conversation as it stands. */
+/* Replies that the command is not allowed inside MULTI, or for a subscriber. */
 void session_refuse(const struct call *call);
 
-/* Does so, and returns false, unless it has one. */
+/* Whether the command is allowed in the session's present state. If not, this replies. */
 static inline bool session_allows(const struct call *call)
 {
     const struct session *session = session_of(call);
@@ -155,7 +156,7 @@ static inline bool session_allows(const struct call *call)
  * the client has closed its side, or the command is part of a transaction. */
 bool session_park(struct call *call, struct parking_lot *lot, uint64_t ticket, int64_t timeout);
 
-/* For handlers that are COMMAND_SETTLED and COMMAND_NO_MULTI: ends the conversation with this
+/* For handlers that are COMMAND_AFTER_COMMIT and COMMAND_NO_MULTI: ends the session with this
  * reply. Once that is sent, `successor` is called on the network thread, where it must not wait,
  * and owns the stream (server/net/stream.h). It is called exactly once: with NULL if the connection
  * breaks first or the daemon is stopping. What the peer sent before reading the reply is lost. */

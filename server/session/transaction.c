@@ -18,16 +18,16 @@ void transaction_queue(struct transaction *transaction, struct call *call, struc
     struct buffer *queue = &transaction->queue;
 
     if (state->count == LIMIT_QUEUED_COMMANDS) {
-        state->doomed = true;
+        state->aborted = true;
         reply_error(call->reply, "ERR transaction too long: the limit is %d commands",
                     LIMIT_QUEUED_COMMANDS);
         return;
     }
-    if (!state->doomed) {
+    if (!state->aborted) {
         buffer_truncate(queue, state->end); /* drops whatever was rolled back */
         buffer_append(queue, request.data, request.size);
         if (queue->failed) {
-            state->doomed = true;
+            state->aborted = true;
             reply_error(call->reply, "OOM the transaction does not fit in max_client_memory");
             return;
         }
@@ -42,7 +42,7 @@ void transaction_queue(struct transaction *transaction, struct call *call, struc
 unsigned transaction_flags(const struct transaction *transaction, const struct command *command)
 {
     const struct transaction_state *state = &transaction->state;
-    if (!(command->flags & COMMAND_RUNS_QUEUE) || !state->open || state->doomed)
+    if (!(command->flags & COMMAND_RUNS_QUEUE) || !state->open || state->aborted)
         return command->flags;
 
     unsigned flags = command->flags | (state->flags & ~(unsigned)COMMAND_TRY_FILTER);
@@ -53,10 +53,10 @@ unsigned transaction_flags(const struct transaction *transaction, const struct c
     return flags;
 }
 
-void transaction_doom(struct transaction *transaction)
+void transaction_abort(struct transaction *transaction)
 {
     if (transaction->state.open)
-        transaction->state.doomed = true;
+        transaction->state.aborted = true;
 }
 
 void transaction_end(struct transaction *transaction)
@@ -85,7 +85,7 @@ void transaction_tidy(struct transaction *transaction)
     transaction_free_old_watches(transaction);
     if (!queue->data)
         return;
-    if (state->doomed)
+    if (state->aborted)
         state->start = state->end;
     buffer_truncate(queue, state->end);
     buffer_consume(queue, state->start);

@@ -7,7 +7,7 @@
 /* The part that can be rolled back by copying it. */
 struct transaction_state {
     bool open;
-    bool doomed;       /* a command could not be queued */
+    bool aborted;      /* a command could not be queued */
     bool unwatched;    /* the watches no longer count, and wait to be freed */
     unsigned flags;    /* of all the queued commands together */
     size_t count;      /* queued commands */
@@ -36,7 +36,7 @@ void transaction_queue(struct transaction *transaction, struct call *call, struc
 unsigned transaction_flags(const struct transaction *transaction, const struct command *command);
 
 /* Makes the EXEC of an open transaction fail, because one of its commands was refused. */
-void transaction_doom(struct transaction *transaction);
+void transaction_abort(struct transaction *transaction);
 
 /* Leaves MULTI and forgets the watches. */
 void transaction_end(struct transaction *transaction);
