@@ -182,6 +182,7 @@ def test_a_replica_answers_only_while_it_is_in_step(serve, start):
                         **dnsbl.settings())
         port = replica.settings["dns_port"]
         assert verdict(port, reverse("203.0.113.1")) == "SERVFAIL"
+        assert "SERVFAIL: LOADING" in replica.log
     client("SADD", "drop", "203.0.113.0/24")
     wait_level(primary, replica)
     wait_for(lambda: verdict(port, reverse("203.0.113.1")) == FIRST)
@@ -224,7 +225,9 @@ def test_a_cold_query_asks_database_0_whoever_had_its_thread_before(serve, conne
     daemon, client, port = serve(read_threads=1, databases=2)
     client.pipeline([("SELECT", 1), ("SADD", "ads", "other.example"), ("SADD", "phish", "other")])
     client = connect(daemon.restart()).wait_ready()
-    assert client.pipeline([("SELECT", 1), ("SCARD", "ads")]) == ["OK", 1]
+    client("SELECT", 1)
+    for _ in range(10):  # to reach each of its threads
+        assert client("SISMEMBER", "ads", "other.example") == 1
     assert client.stat("offloaded_reads") > 0
     assert verdict(port, "x.ads.example.dbl.example") == BOTH
 
