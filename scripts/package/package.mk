@@ -46,6 +46,7 @@ install: all library ## install under DESTDIR and PREFIX; an existing broomd.con
 	$(FILL_IN) docs/broomd.1.in | install -D -m 644 /dev/stdin "$(DESTDIR)$(MANDIR)/man1/broomd.1"
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)" $(wildcard docs/*.md docs/*.acl docs/*.c docs/*.yml docs/*.png docs/*.svg)
 	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/guides" $(wildcard docs/guides/*)
+	install -D -m 644 -t "$(DESTDIR)$(DOCDIR)/examples" $(wildcard docs/examples/*)
 	test -e "$(DESTDIR)$(SYSCONFDIR)/broomd.conf" || \
 		install -D -m 644 broomd.conf "$(DESTDIR)$(SYSCONFDIR)/broomd.conf"
 
@@ -54,7 +55,7 @@ uninstall: ## remove what install put in place, apart from broomd.conf
 		"$(DESTDIR)$(MANDIR)/man1/broomd.1" "$(DESTDIR)$(PREFIX)/share/broomd/repoint-proxy.sh" \
 		$(foreach file,libbroom.a libbroom.so $(SONAME) $(SHARED) pkgconfig/broom.pc,\
 			"$(DESTDIR)$(LIBDIR)/$(file)") \
-		$(foreach file,$(patsubst docs/%,%,$(wildcard docs/*.* docs/guides/*)),"$(DESTDIR)$(DOCDIR)/$(file)")
+		$(foreach file,$(patsubst docs/%,%,$(wildcard docs/*.* docs/*/*)),"$(DESTDIR)$(DOCDIR)/$(file)")
 
 deb: ## build build/broomd_VERSION_ARCH.deb, with a systemd unit and a user of its own
 	@scripts/packages.sh install build deb
