@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "server/monitor/log.h"
@@ -64,7 +65,9 @@ static bool send_copy(struct feeder *feeder)
         return false;
     struct store_figures figures;
     store_figures_read(feeder->store, &figures);
-    link->file_limit = figures.db_file_bytes + figures.db_used_bytes + link->node->backlog_size;
+    uint64_t growth = figures.db_used_bytes / 4 * 3 + link->node->backlog_size;
+    uint64_t room = store_disk_room(feeder->store);
+    link->file_limit = figures.db_disk_bytes + MIN(growth, room / 2);
 
     struct store_bytes run;
     bool sound;

@@ -56,7 +56,7 @@ static bool holds_too_much(const struct replica_link *link)
 {
     struct store_figures figures;
     store_figures_read(link->node->services->store, &figures);
-    return figures.db_file_bytes > link->file_limit;
+    return figures.db_disk_bytes > link->file_limit;
 }
 
 static bool is_worth_keeping(struct replica_link *link)

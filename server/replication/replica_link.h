@@ -18,7 +18,7 @@ struct replica_link {
     /* The feeder sets these. */
     bool feeding;        /* commits have begun */
     uint64_t sent;       /* the last of them */
-    uint64_t file_limit; /* while a copy is open: the size that the data file may reach */
+    uint64_t file_limit; /* while a copy is open: the disk that the data file may take */
 
     /* And reads these. */
     enum packet_kind answer; /* to an offer, or 0 */

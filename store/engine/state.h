@@ -71,6 +71,7 @@ struct store {
     _Atomic enum store_status halted, refusal;
     atomic_bool doubted; /* R may not describe D */
     atomic_bool closing;
+    atomic_bool installing;        /* a full copy, whose pages `used_bytes` leaves out */
     _Atomic uint64_t expired_keys; /* that the garbage collector has seen and not removed yet */
     struct timeline timeline;
 

@@ -59,8 +59,10 @@ struct store_installation *store_install_open(struct store *store, struct store_
                                                  .set = installation->unused_set,
                                                  .directory = store->directory,
                                                  .claimed = &store->last_own_transaction};
-        if (builder_open(&installation->builder, error))
+        if (builder_open(&installation->builder, error)) {
+            atomic_store(&store->installing, true);
             return installation;
+        }
     }
     builder_close(&installation->builder);
     free(installation);
@@ -113,6 +115,14 @@ static bool add_frame(struct store_installation *installation, const struct fram
     return installation->ended || fail_damaged(error);
 }
 
+/* The data that is being served must still be able to flush, and R is yet to be written. */
+static bool leaves_room(const struct store_installation *installation, struct store_error *error)
+{
+    return store_disk_room(installation->store) >
+               installation->builder.counts.records * RECORD_ID_SIZE ||
+           store_fail(error, "%s", store_strerror(STORE_ENOSPACE));
+}
+
 bool store_install_add(struct store_installation *installation, struct store_bytes run,
                        struct store_error *error)
 {
@@ -120,7 +130,7 @@ bool store_install_add(struct store_installation *installation, struct store_byt
     for (struct frame frame; added && run.size > 0;)
         added = frame_take(&run, 0, &frame) ? add_frame(installation, &frame, error)
                                             : fail_damaged(error);
-    if (added && builder_pause(&installation->builder, error))
+    if (added && builder_pause(&installation->builder, error) && leaves_room(installation, error))
         return true;
     builder_close(&installation->builder); /* so that the compactor can write */
     installation->failed = true;
@@ -213,5 +223,6 @@ void store_install_close(struct store_installation *installation)
         return;
     builder_close(&installation->builder);
     empty_unused_set(installation, &error); /* or else the next installation does */
+    atomic_store(&installation->store->installing, false);
     free(installation);
 }

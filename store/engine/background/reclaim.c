@@ -33,7 +33,7 @@ bool reclaim_step(struct reclaim *reclaim, struct store *store, bool idle)
     int64_t started = clock_monotonic();
     bool due = reclaim->holes.next_page > 0 || unused > reclaim->kept + threshold(store, idle);
     if (!due || reclaim->unsupported || (!idle && started < reclaim->next_at) ||
-        atomic_load(&store->halted) != STORE_OK)
+        atomic_load(&store->halted) != STORE_OK || atomic_load(&store->installing))
         return false;
 
     struct store_error error;

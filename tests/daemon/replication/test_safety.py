@@ -274,6 +274,6 @@ def test_a_stalled_copy_is_given_up_before_it_fills_the_disk(start, relay_to):
     for _ in range(12):
         fill_random(primary, "key", 24)
     assert "its copy is too slow" in primary.log
-    assert (primary.data_dir / "data.mdb").stat().st_size < 150 << 20
+    assert (primary.data_dir / "data.mdb").stat().st_blocks * 512 < 100 << 20
     relay.heal()
     wait_level(primary, replica)
