@@ -5,6 +5,7 @@ import pytest
 from harness import Client, wait_for
 from history import UNKNOWN, Operation, unexplained
 from model import WRONG_TYPE
+from newer_redis import for_redis_7
 from programs import redis_server
 from workload import Contest, FieldTide, assert_check_passes, racing
 
@@ -54,7 +55,11 @@ def test_the_checker_rejects_a_history_in_which(name):
 
 @pytest.mark.plain
 def test_the_checkers_model_explains_redis(tmp_path):
-    contest = Contest(seed=1, expiry=True)
+    class RedisContest(Contest):
+        def requests(self, command):
+            return [for_redis_7(request) for request in super().requests(command)]
+
+    contest = RedisContest(seed=1, expiry=True)
     with redis_server(tmp_path) as port, Client(port) as client:
         [play] = contest.players(1)
         for _ in range(5):

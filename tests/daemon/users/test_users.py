@@ -95,6 +95,7 @@ def test_a_bad_reload_keeps_the_old_users(serve, acl, login):
     assert login(daemon, "admin")("ACL", "LIST") == before
 
 
+@pytest.mark.threads
 def test_a_reload_closes_those_who_lost_their_user_or_a_channel(serve, acl, login):
     users = [f"user {name} on >pw &news &sport +@all" for name in "abcd"]
     daemon = serve(CLOSED, ADMIN, *users)
@@ -131,6 +132,7 @@ def test_refusals_and_administration_are_logged_without_secrets(serve, login):
     assert "hunter2" not in daemon.log + repr(admin("SLOWLOG", "GET", -1))
 
 
+@pytest.mark.threads
 def test_refused_commands_leave_no_trace_while_the_rules_keep_changing(serve, acl, connect):
     """A refusal at EXEC is of one queued command, and the others run."""
     rules = ["~* +@all", "~left:* %R~right:* +@all", "~* +@all -@write"]
