@@ -119,14 +119,14 @@ def test_a_watch_follows_its_key_through_a_flush(start, connect):
 
 def test_import_backup_and_repair_keep_databases_and_bring_no_flushed_key_back(start, connect,
                                                                                tmp_path):
-    daemon = start(databases=3)
+    daemon = start(databases=4)
     client = connect(daemon)
-    for database in (2, 1, 0):
-        select(client, database).fill(keys(20000 if database < 2 else 3), database)
+    for database in (3, 2, 1, 0):
+        select(client, database).fill(keys(3 if database == 2 else 20000), database)
         assert client("SADD", "set", database) == 1
     client.send(b"".join(encode(*line.split()) for line in [
-        "MULTI", "FLUSHDB", "SELECT 1", "FLUSHDB", "SET one 1", "EXEC"]))
-    assert [client.read() for _ in range(6)][-1] == ["OK"] * 4
+        "MULTI", "FLUSHDB", "SELECT 1", "FLUSHDB", "SET one 1", "SELECT 3", "FLUSHDB", "EXEC"]))
+    assert [client.read() for _ in range(8)][-1] == ["OK"] * 6
     daemon.kill()
 
     assert_check_passes(daemon.data_dir)
@@ -135,10 +135,11 @@ def test_import_backup_and_repair_keep_databases_and_bring_no_flushed_key_back(s
     succeeds("backup", daemon.data_dir, tmp_path / "copy")
     assert_check_passes(tmp_path / "copy")
     assert b"key:9" not in succeeds("export", tmp_path / "copy")
-    client = connect(start(name="copy", databases=3))
+    client = connect(start(name="copy", databases=4))
     assert client("KEYS", "*") == [b"key:7"] and client("GET", "key:7") == b"imported"
     assert select(client, 1)("KEYS", "*") == [b"one"] and client("DBSIZE") == 1
     assert select(client, 2)("SMEMBERS", "set") == [b"2"] and client("DBSIZE") == 4
+    assert select(client, 3)("KEYS", "*") == []
     wait_collected(client)
 
 
