@@ -27,9 +27,22 @@ static uint64_t end_page(const struct database *database)
     return info.me_last_pgno + 1;
 }
 
+/* The slot that stands for other processes' claims is brought up to date only by a writer. So in an
+ * idle daemon it would outlast them. */
+static void release_ended_claims(const struct database *database)
+{
+    MDB_txn *writer;
+    if (mdb_txn_begin(database->env, NULL, 0, &writer) == MDB_SUCCESS) {
+        reader_table_honour_claims(&database->readers, database->env);
+        mdb_txn_abort(writer);
+    }
+}
+
 uint64_t holes_watch_readers(struct holes *holes, const struct database *database)
 {
     uint64_t last = database_last_transaction(database);
+    if (readers_oldest_from(database->env, 0) < last)
+        release_ended_claims(database);
     uint64_t oldest = MIN(readers_oldest_from(database->env, 0), last);
     if (oldest > holes->transaction) {
         holes->transaction = last;

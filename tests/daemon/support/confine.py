@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pathlib
 import resource
 import shlex
 import subprocess
@@ -39,6 +40,18 @@ def on_a_full_disk(directory):
     """With a copy of the data and the journal, and no lock files."""
     return with_mounts('(cd "$0"; mount -t tmpfs -o size=16m full "$0"; cp * "$0"); '
                        'rm -f "$0"/*lock*; ! cat /dev/zero 2>&- >"$0/filler"', directory)
+
+
+@contextlib.contextmanager
+def small_disk(directory, size):
+    """Yields a path to a file system of that size, which another process keeps mounted."""
+    directory.mkdir()
+    script = 'mount -t tmpfs -o size="$1" small "$0" && echo && exec cat'
+    with subprocess.Popen(["unshare", "-rm", "sh", "-c", script, directory, size],
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as keeper:
+        if not keeper.stdout.readline():
+            pytest.skip("unshare is not permitted here")
+        yield pathlib.Path(f"/proc/{keeper.pid}/root{directory}")
 
 
 def as_process_1():
