@@ -11,18 +11,18 @@
 #include "tests/shims/trap.h"
 
 enum {
-    TABLES_MAX = 16,
+    TABLES_MAX = 64,
     THREAD_NAME_SIZE = 16,
     PROBED_BITS = 24,
 };
 
 static struct trap *journal_open, *journal_write, *journal_sync;
 static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot, *snapshot_taken;
-static struct trap *drop;
+static struct trap *drop, *compactor_begin;
 static struct trap *merger_write; /* the page writes of that thread: a start's own get by */
 static struct trap *_Atomic table_reads[TABLES_MAX]; /* by MDB_dbi */
 
-/* A probe is a read of D by any thread but those that merge and reap. */
+/* A probe is a read of D's bottom level by any thread but the compactor and the collector. */
 static struct trap *probe, *probe_on_writer, *first_probe_on_writer;
 static _Atomic MDB_dbi dictionary;
 
@@ -37,6 +37,7 @@ __attribute__((constructor)) static void open_traps(void)
     page_sync = trap_open("page_sync");
     meta_write = trap_open("meta_write");
     drop = trap_open("drop");
+    compactor_begin = trap_open("compactor_begin");
     snapshot = trap_open("snapshot");
     snapshot_taken = trap_open("snapshot_taken");
     probe = trap_open("probe");
@@ -127,6 +128,12 @@ int mdb_txn_renew(MDB_txn *txn)
     return result;
 }
 
+int mdb_txn_begin(MDB_env *env, MDB_txn *parent, unsigned flags, MDB_txn **txn)
+{
+    bool fails = !(flags & MDB_RDONLY) && thread_is("compactor") && trap_springs(compactor_begin);
+    return fails ? errno : NEXT(mdb_txn_begin)(env, parent, flags, txn);
+}
+
 int mdb_drop(MDB_txn *txn, MDB_dbi dbi, int del)
 {
     return trap_springs(drop) ? errno : NEXT(mdb_drop)(txn, dbi, del);
@@ -158,7 +165,7 @@ static bool is_first_probe(const MDB_val *key)
 
 static bool probe_fails(const MDB_val *key)
 {
-    if (thread_is("compactor") || thread_is("gc") || thread_is("read-ahead"))
+    if (thread_is("compactor") || thread_is("gc"))
         return false;
     bool first = is_first_probe(key);
     return trap_springs(probe) ||

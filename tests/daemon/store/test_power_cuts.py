@@ -8,6 +8,8 @@ import time
 import pytest
 
 import format_1
+import format_2
+import three_levels
 from harness import BUILD, run, wait_for
 from offline import tool
 from power import Recording, read_image, write_image
@@ -199,10 +201,36 @@ def test_a_cut_after_the_recovery_from_a_kill_keeps_what_the_kill_left_unsynced(
                                   story.possible(moment), thorough)
 
 
-def test_a_cut_during_the_upgrade_from_format_1_loses_nothing(start, reboot, tmp_path, thorough):
-    write_image(tmp_path / "data", format_1.image())
-    assert_recovery_survives_cuts(start, reboot, Recording(tmp_path / "data"), [format_1.RECORDS],
+@pytest.mark.parametrize("sample", [format_1, format_2], ids=["format 1", "format 2"])
+def test_a_cut_during_a_conversion_loses_nothing(start, reboot, tmp_path, thorough, sample):
+    """The sample of format 2 has a journal."""
+    write_image(tmp_path / "data", sample.image())
+    assert_recovery_survives_cuts(start, reboot, Recording(tmp_path / "data"), [sample.RECORDS],
                                   thorough)
+
+
+def test_a_cut_at_each_step_of_compacting_and_of_punching_holes_changes_nothing(
+        start, reboot, tmp_path, thorough):
+    """Under the default write buffer the sample is small, so a start moves it to the bottom."""
+    write_image(tmp_path / "data", three_levels.image())
+    daemon = start(**three_levels.SETTINGS)
+    with daemon.connect() as client:
+        assert client("SET", "large", bytes(3 << 20)) == "OK"
+    with daemon.restart().connect() as client:
+        assert client("DEL", "large") == 1
+    daemon.stop()
+    recording = Recording(daemon.data_dir)
+    daemon = start(**recording.options, max_db_size="16mb")
+    wait_for(lambda: any(entry.kind == "punch" for entry in recording.entries()))
+    daemon.stop()
+    recording.assert_complete()
+    assert deeds(recording).count("sync_write data.mdb") > 6
+
+    rng, expected = random.Random(7), list(three_levels.DATA.values())
+    steps = (image for _, deed, disk in recording.play() if deed.startswith("sync")
+             for image in (disk.images(rng) if thorough else [disk.after_cut(rng)]))
+    for image in itertools.chain(steps, (image for _, image in recording.cuts(thorough))):
+        assert reboot(image, lambda client: client("MGET", *three_levels.DATA)) == expected
 
 
 def test_without_sync_a_cut_leaves_the_data_as_it_was_after_some_transaction(
