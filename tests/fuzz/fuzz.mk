@@ -19,12 +19,13 @@ fuzz_run = $(FUZZ_BUILD)/fuzz_$* $(FUZZ_FLAGS) $(1) 2>$(FUZZ_BUILD)/$*.log \
 FUZZ_RUNS = 50000
 test-fuzz-acl test-fuzz-conf: FUZZ_RUNS = 20000
 $(filter test-fuzz-import%,$(FUZZ_NAMES:%=test-fuzz-%)): FUZZ_RUNS = 4000
-test-fuzz-commands: FUZZ_RUNS = 2000
+test-fuzz-block test-fuzz-commands: FUZZ_RUNS = 2000
 test-fuzz-covering: FUZZ_RUNS = 10000
 test-fuzz-filter: FUZZ_RUNS = 500
 test-fuzz-replication: FUZZ_RUNS = 100
 test-fuzz-journal: FUZZ_RUNS = 5000
 test-fuzz-filter fuzz-filter test-fuzz-commands fuzz-commands: FUZZ_FLAGS += -len_control=0
+test-fuzz-block fuzz-block: FUZZ_FLAGS += -len_control=0
 test-fuzz-journal fuzz-journal test-fuzz-replication fuzz-replication: FUZZ_FLAGS += -len_control=0
 
 .PHONY: fuzz test-fuzz fuzzers
