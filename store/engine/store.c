@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "store/base/clock.h"
+#include "store/engine/assembly.h"
 #include "store/engine/background/compactor.h"
 #include "store/engine/background/gc.h"
 #include "store/engine/background/housekeeping.h"
@@ -52,7 +53,7 @@ static struct store *create(const struct store_options *options)
     return store;
 }
 
-static void destroy(struct store *store)
+void store_dismantle(struct store *store)
 {
     compactor_destroy(store->compactor);
     group_destroy(store->group);
@@ -122,7 +123,7 @@ static void open_journal(struct store *store)
         store_complain(store, status, &error);
 }
 
-struct store *store_open(const struct store_options *options, struct store_error *error)
+struct store *store_assemble(const struct store_options *options, struct store_error *error)
 {
     struct store *store = create(options);
     if (!store) {
@@ -130,10 +131,18 @@ struct store *store_open(const struct store_options *options, struct store_error
         return NULL;
     }
     if (!equip(store, options, error)) {
-        destroy(store);
+        store_dismantle(store);
         return NULL;
     }
     open_journal(store);
+    return store;
+}
+
+struct store *store_open(const struct store_options *options, struct store_error *error)
+{
+    struct store *store = store_assemble(options, error);
+    if (!store)
+        return NULL;
     if (filter_thread_start(store) && compactor_start(store) && writer_start(store) &&
         gc_start(store) && housekeeping_start(store))
         return store;
@@ -181,7 +190,7 @@ bool store_close(struct store *store)
         store_report(store, STORE_EVENT_ERROR, "%s is not whole, so keep its journal with it: %s",
                      store->database.path, store_strerror(status));
     }
-    destroy(store);
+    store_dismantle(store);
     return status == STORE_OK;
 }
 

@@ -15,18 +15,18 @@
 
 struct gc {
     struct store_job job; /* first, so that the job leads to the garbage collector */
+    gc_submit *submit;
     struct garbage_cursors cursors;
 
     /* Lent to the writer until `done`. */
     sem_t done;
     struct garbage garbage;
-    enum store_status status;
+    bool behind;
+    enum store_status status, group_status;
 };
 
-/* On the writer. A record that has been written since it was found is spared. */
-static void remove_garbage(struct store_job *job, struct store_txn *txn)
+void gc_remove(struct gc *gc, struct store_txn *txn)
 {
-    struct gc *gc = (struct gc *)job;
     const struct view *view = &txn->view;
     uint64_t seen = gc->garbage.txn->view.version;
     store_command_begin(txn, STORE_NEVER_WAIT);
@@ -44,14 +44,6 @@ static void remove_garbage(struct store_job *job, struct store_txn *txn)
     gc->status = store_command_end(txn);
 }
 
-static void finish_job(struct store_job *job, enum store_status status)
-{
-    struct gc *gc = (struct gc *)job;
-    if (status != STORE_OK)
-        gc->status = status;
-    sem_post(&gc->done);
-}
-
 /* One round. Returns how long to sleep, which is 0 if it is behind. */
 static int64_t collect(struct gc *gc, garbage_finder *find)
 {
@@ -65,11 +57,10 @@ static int64_t collect(struct gc *gc, garbage_finder *find)
     if (gc->status == STORE_OK && count > 0) {
         if (find == garbage_find_expired)
             atomic_store(&store->expired_keys, cursors.expired + count);
-        if (more)
-            writer_throttle(store, true);
-        writer_submit_first(store, &gc->job);
-        while (sem_wait(&gc->done) != 0)
-            continue;
+        gc->behind = more;
+        enum store_status status = gc->submit(gc);
+        if (status != STORE_OK)
+            gc->status = status;
     }
     store_command_end(txn);
     store_reader_rest(txn);
@@ -78,7 +69,6 @@ static int64_t collect(struct gc *gc, garbage_finder *find)
         return store_is_error(gc->status) ? RETRY_INTERVAL : 0;
     gc->cursors = cursors;
     atomic_store(&store->expired_keys, cursors.expired);
-    writer_credit(store, count);
     return more ? 0 : IDLE_INTERVAL;
 }
 
@@ -116,8 +106,7 @@ static int64_t collect_expired(struct gc *gc, enum store_status refusal)
     return pause;
 }
 
-/* A round for each kind of garbage. Returns how long to sleep. */
-static int64_t work(struct gc *gc)
+int64_t gc_step(struct gc *gc)
 {
     struct store *store = gc->garbage.txn->store;
     enum store_status refusal = store_refusal(store);
@@ -134,12 +123,57 @@ static int64_t work(struct gc *gc)
     return MIN(pause, MIN(flushed, orphaned));
 }
 
+struct gc *gc_create(struct store *store, gc_submit *submit)
+{
+    struct gc *gc = calloc(1, sizeof *gc);
+    if (!gc || !(gc->garbage.txn = store_reader_create(store))) {
+        free(gc);
+        return NULL;
+    }
+    gc->submit = submit;
+    sem_init(&gc->done, 0, 0);
+    return gc;
+}
+
+void gc_destroy(struct gc *gc)
+{
+    if (!gc)
+        return;
+    store_reader_destroy(gc->garbage.txn);
+    sem_destroy(&gc->done);
+    free(gc);
+}
+
+static void run_job(struct store_job *job, struct store_txn *txn)
+{
+    gc_remove((struct gc *)job, txn);
+}
+
+static void finish_job(struct store_job *job, enum store_status status)
+{
+    struct gc *gc = (struct gc *)job;
+    gc->group_status = status;
+    sem_post(&gc->done);
+}
+
+static enum store_status submit_to_writer(struct gc *gc)
+{
+    struct store *store = gc->garbage.txn->store;
+    if (gc->behind)
+        writer_throttle(store, true);
+    writer_submit_first(store, &gc->job);
+    while (sem_wait(&gc->done) != 0)
+        continue;
+    if (gc->status == STORE_OK && gc->group_status == STORE_OK)
+        writer_credit(store, gc->garbage.count);
+    return gc->group_status;
+}
+
 static void *run(void *argument)
 {
-    struct gc *gc = argument;
-    struct store *store = gc->garbage.txn->store;
+    struct store *store = argument;
     for (int64_t pause = 0; background_sleep(&store->gc_thread, pause);) {
-        pause = work(gc);
+        pause = gc_step(store->gc);
         writer_throttle(store, pause == 0);
     }
     writer_throttle(store, false);
@@ -148,22 +182,14 @@ static void *run(void *argument)
 
 bool gc_start(struct store *store)
 {
-    struct gc *gc = store->gc = calloc(1, sizeof *gc);
-    if (!gc)
+    if (!(store->gc = gc_create(store, submit_to_writer)))
         return false;
-    gc->job = (struct store_job){.run = remove_garbage, .done = finish_job};
-    sem_init(&gc->done, 0, 0);
-    gc->garbage.txn = store_reader_create(store);
-    return gc->garbage.txn && background_start(&store->gc_thread, "gc", run, gc);
+    store->gc->job = (struct store_job){.run = run_job, .done = finish_job};
+    return background_start(&store->gc_thread, "gc", run, store);
 }
 
 void gc_stop(struct store *store)
 {
-    struct gc *gc = store->gc;
     background_stop(&store->gc_thread);
-    if (!gc)
-        return;
-    store_reader_destroy(gc->garbage.txn);
-    sem_destroy(&gc->done);
-    free(gc);
+    gc_destroy(store->gc);
 }
