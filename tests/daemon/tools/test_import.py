@@ -135,11 +135,11 @@ def test_a_failed_import_names_the_cause_and_changes_nothing(data, arguments, te
 
 @pytest.mark.parametrize("limit", [100_000, 900_000], ids=["sorting", "writing"])
 def test_an_import_that_runs_out_of_disk_changes_nothing(data, limit):
-    fill(data, {b"old": b"1"})
+    fill(data, old := {b"old": bytes(1_000_000)})
     message = fails("import", data, "-", input=lines(range(20000)),
                     preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     assert ("cannot sort" if limit == 100_000 else "cannot write") in message
-    assert contents(data) == {b"old": b"1"}
+    assert contents(data) == old
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
