@@ -5,7 +5,9 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
-/* A cursor is serial * CURSORS_MAX + slot, with a serial from 1 to this. */
+/* A cursor is serial * CURSORS_MAX + slot, with a random serial from 1 to this. So one from before
+ * a restart does not pass for a new one, and no user can guess another's, which would reveal the
+ * name that it stands for. */
 #define SERIAL_MAX ((UINT64_C(1) << 53) / CURSORS_MAX - 1)
 
 struct slot {
@@ -23,7 +25,6 @@ struct queue {
 
 struct cursors {
     pthread_mutex_t lock; /* guards the rest */
-    uint64_t serial;
     struct queue waiting, redeemed;
     struct slot slots[CURSORS_MAX]; /* taken from the front, so the rest cost no RAM */
 };
@@ -36,8 +37,6 @@ struct cursors *cursors_create(void)
     pthread_mutex_init(&cursors->lock, NULL);
     TAILQ_INIT(&cursors->waiting.slots);
     TAILQ_INIT(&cursors->redeemed.slots);
-    /* A cursor from before a restart must not pass for a new one. */
-    randombytes_buf(&cursors->serial, sizeof cursors->serial);
     return cursors;
 }
 
@@ -72,10 +71,13 @@ static struct slot *least_needed(struct cursors *cursors)
 
 uint64_t cursors_issue(struct cursors *cursors, const struct store_position *position)
 {
+    uint64_t serial;
+    randombytes_buf(&serial, sizeof serial);
+    serial = serial % SERIAL_MAX + 1;
+
     pthread_mutex_lock(&cursors->lock);
     struct slot *slot = least_needed(cursors);
-    cursors->serial = cursors->serial % SERIAL_MAX + 1;
-    uint64_t cursor = cursors->serial * CURSORS_MAX + (uint64_t)(slot - cursors->slots);
+    uint64_t cursor = serial * CURSORS_MAX + (uint64_t)(slot - cursors->slots);
     slot->cursor = cursor;
     slot->position = *position;
     move_to_back(&cursors->waiting, slot);
