@@ -90,14 +90,20 @@ static void reload_certificates(const struct services *services)
 
 void reload_all(const struct services *services, const struct settings_sources *sources)
 {
+    struct settings settings;
+    struct store_error error;
+    live_copy(services->settings, &settings);
+
+    /* A password may be moving from one file to the other, so the one that has it goes last. */
+    bool users_first = settings.password[0];
+    if (settings.acl_file[0] && users_first)
+        acl_reload(services, &error);
     if (sources->file)
         reload_settings(services->settings, sources);
-
-    struct settings settings;
-    live_copy(services->settings, &settings);
-    struct store_error error;
-    if (settings.acl_file[0])
+    if (settings.acl_file[0] && !users_first)
         acl_reload(services, &error);
+
+    live_copy(services->settings, &settings);
     if (settings.tls_port || settings.tls_replication)
         reload_certificates(services);
     else if (!sources->file && !settings.acl_file[0])

@@ -82,6 +82,23 @@ static struct users *parse(const struct buffer *text, const struct settings *set
     return NULL;
 }
 
+/* Takes `users`, which may be NULL, and returns them unless they would open a closed daemon only
+ * because a line is missing. The caller holds the lock of the live settings. */
+static struct users *unless_opening(const struct acl *acl, struct users *users,
+                                    const struct settings *settings, struct store_error *error)
+{
+    const struct user *before = acl->users ? acl->users->default_user : NULL;
+    bool was_open = !before || (before->enabled && before->nopass);
+    if (!users || was_open || !settings->acl_file[0] || users->has_default || settings->password[0])
+        return users;
+    store_fail(error,
+               "a client that sends no AUTH could do everything: define user 'default' in %s, or "
+               "set a password",
+               settings->acl_file);
+    users_release(users);
+    return NULL;
+}
+
 static void warn_of_surprises(const struct users *users, const struct settings *settings)
 {
     if (users->has_default && settings->password[0])
@@ -107,7 +124,7 @@ struct users *acl_read(const struct settings *settings, struct store_error *erro
 
 static bool load(void *acl, struct settings *settings, struct store_error *error)
 {
-    struct users *users = acl_read(settings, error);
+    struct users *users = unless_opening(acl, acl_read(settings, error), settings, error);
     if (!users)
         return false;
     if (settings->acl_file[0])
@@ -142,13 +159,16 @@ struct users *acl_users(struct acl *acl)
 struct users *acl_prepare(struct acl *acl, const struct settings *settings,
                           struct store_error *error)
 {
-    return parse(&acl->users->text, settings, error);
+    return unless_opening(acl, parse(&acl->users->text, settings, error), settings, error);
 }
 
 void acl_replace(struct acl *acl, struct users *users)
 {
     pthread_mutex_lock(&acl->lock);
-    struct users *old = atomic_exchange(&acl->users, users);
+    struct users *old = acl->users;
+    if (old)
+        users->default_logouts = old->default_logouts + !old->default_user->enabled;
+    acl->users = users;
     pthread_mutex_unlock(&acl->lock);
     users_release(old);
 }
@@ -156,48 +176,35 @@ void acl_replace(struct acl *acl, struct users *users)
 /* Closing the connections that a reload has revoked. A session also checks its own user before each
  * request, which covers one that authenticates during the reload. */
 
-struct revocation {
-    const struct users *users;
-    bool replicas; /* their connections record no user, so all are closed and authenticate again */
-};
-
-static bool may_replicate(const struct user *user)
-{
-    return user && user->enabled && user_may_run(user, command_find(slice_of("replicate")), NULL);
-}
-
 static void close_if_revoked(void *context, struct client *client)
 {
-    const struct revocation *revocation = context;
-    const char *name = client->labels[CLIENT_USER];
-    const struct user *user = name ? users_find(revocation->users, slice_of(name)) : NULL;
-    if (client->type == CLIENT_REPLICA ? revocation->replicas : name && !(user && user->enabled))
+    const struct users *users = context;
+    const struct user *user = users_find(users, slice_of(client_user(client)));
+    bool enabled = user && user->enabled;
+    if (client->type == CLIENT_REPLICA
+            ? !enabled || !user_may_run(user, command_find(slice_of("replicate")), NULL)
+            : !enabled && user != users->default_user)
         client_kill(client);
     else if (client->subscriptions > 0)
         client->notify(client); /* so that its session checks its channels */
 }
 
-static void revoke_clients(struct clients *clients, const struct users *before,
-                           const struct users *now)
+void acl_close_revoked(const struct services *services)
 {
-    struct revocation revocation = {.users = now};
-    for (const struct user *user = before->all; user < before->all + before->count; user++)
-        revocation.replicas |= may_replicate(user) && !may_replicate(users_find(now, user->name));
-    clients_visit(clients, close_if_revoked, &revocation);
+    struct users *users = acl_users(services->acl);
+    clients_visit(services->clients, close_if_revoked, users);
+    users_release(users);
 }
 
 bool acl_reload(const struct services *services, struct store_error *error)
 {
-    struct users *before = acl_users(services->acl);
-    bool loaded = live_edit(services->settings, load, services->acl, error);
-    struct users *now = acl_users(services->acl);
-    if (loaded) {
-        revoke_clients(services->clients, before, now);
-        log_line(LOG_LEVEL_INFO, "reloaded the users: there are %zu", now->count);
-    } else {
+    if (!live_edit(services->settings, load, services->acl, error)) {
         log_line(LOG_LEVEL_ERROR, "reload failed, so the old users stay: %s", error->text);
+        return false;
     }
-    users_release(before);
-    users_release(now);
-    return loaded;
+    acl_close_revoked(services);
+    struct users *users = acl_users(services->acl);
+    log_line(LOG_LEVEL_INFO, "reloaded the users: there are %zu", users->count);
+    users_release(users);
+    return true;
 }

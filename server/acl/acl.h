@@ -35,8 +35,11 @@ struct users *acl_prepare(struct acl *acl, const struct settings *settings,
                           struct store_error *error);
 void acl_replace(struct acl *acl, struct users *users);
 
-/* Reads acl_file again, and closes the connections of users who are gone or disabled. Keeps the old
- * users if it fails. Logs the outcome. It reads the disk, so it is not for a network thread. */
+/* Closes the connections of users who are gone or disabled, and replicas that may not replicate. */
+void acl_close_revoked(const struct services *services);
+
+/* Reads acl_file again, and calls acl_close_revoked(). Keeps the old users if it fails. Logs the
+ * outcome. It reads the disk, so it is not for a network thread. */
 bool acl_reload(const struct services *services, struct store_error *error);
 
 #endif

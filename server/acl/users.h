@@ -11,6 +11,8 @@ struct users {
     size_t count;
     const struct user *default_user;
     bool has_default; /* whether the text defines the default user */
+    /* How many earlier sets had the default user off, which an idle session may not have seen. */
+    uint64_t default_logouts;
     struct buffer text;
 };
 

@@ -41,8 +41,11 @@ void connection_hand_over(struct connection *connection)
     void *context = connection->session.successor_context;
     struct stream *stream = stream_create();
 
-    if (stream)
-        stream_adopt(stream, &connection->transport);
+    const char *user = connection->session.client.labels[CLIENT_USER];
+    if (stream && !stream_adopt(stream, &connection->transport, user)) {
+        stream_free(stream);
+        stream = NULL;
+    }
     connection->session.successor = NULL;
     connection_destroy(connection);
     successor(context, stream);

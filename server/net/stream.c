@@ -47,6 +47,7 @@ void stream_free(struct stream *stream)
         return;
     if (stream->clients)
         clients_remove(stream->clients, &stream->client);
+    free(stream->client.labels[CLIENT_USER]);
     transport_close(&stream->transport);
     close(stream->interruption);
     pthread_mutex_destroy(&stream->lock);
@@ -59,10 +60,13 @@ void stream_interrupt(struct stream *stream)
     (void)eventfd_write(stream->interruption, 1);
 }
 
-void stream_adopt(struct stream *stream, struct transport *transport)
+bool stream_adopt(struct stream *stream, struct transport *transport, const char *user)
 {
+    if (user && !(stream->client.labels[CLIENT_USER] = strdup(user)))
+        return false;
     stream->transport = *transport;
     *transport = (struct transport){.fd = -1};
+    return true;
 }
 
 const char *stream_local_address(const struct stream *stream)

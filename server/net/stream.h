@@ -24,8 +24,9 @@ void stream_free(struct stream *stream);
 bool stream_dial(struct stream *stream, const char *host, unsigned port, struct tls *tls,
                  int64_t timeout, struct store_error *error);
 
-/* Or takes a connection that is already open, and leaves `transport` closed. */
-void stream_adopt(struct stream *stream, struct transport *transport);
+/* Or takes a connection that is already open, and leaves `transport` closed. `user` is who logged
+ * in on it, or NULL for the default user. Returns false if memory ran out. */
+bool stream_adopt(struct stream *stream, struct transport *transport, const char *user);
 
 /* Shows a connected stream in CLIENT LIST until it is freed. CLIENT KILL then interrupts it. */
 void stream_register(struct stream *stream, struct clients *clients, enum client_type type);

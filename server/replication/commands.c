@@ -101,15 +101,17 @@ static void command_wait(struct call *call)
 }
 
 struct arrival {
-    struct replication *replication;
+    const struct services *services;
     struct handshake handshake;
 };
 
 static void on_handed_over(void *context, struct stream *stream)
 {
     struct arrival *arrival = context;
-    if (stream)
-        replication_feed(arrival->replication, stream, &arrival->handshake);
+    if (stream) {
+        replication_feed(arrival->services->replication, stream, &arrival->handshake);
+        acl_close_revoked(arrival->services); /* the users may have changed since its request */
+    }
     free(arrival);
 }
 
@@ -171,7 +173,7 @@ static void command_replicate(struct call *call)
         reply_error(call->reply, "ERR %s", refusal ? refusal : "out of memory");
         return;
     }
-    *arrival = (struct arrival){call->services->replication, handshake};
+    *arrival = (struct arrival){call->services, handshake};
     session_hand_over(call, on_handed_over, arrival);
     call_reply_ok(call);
 }

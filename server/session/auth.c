@@ -15,30 +15,43 @@ static bool may_listen(const void *user, struct slice channel)
     return user_may_use_channel(user, channel);
 }
 
+static bool in_transaction(const struct session *session)
+{
+    return session->transaction.state.open || deferred_is_pending(&session->deferred);
+}
+
 bool auth_refresh(const struct call *call)
 {
     struct session *session = session_of(call);
-    struct login *login = &session->login;
     struct users *users = acl_users(call->services->acl);
-    const struct user *user = users_find(users, login->user->name);
-    bool revoked = !user || !user->enabled;
+    const struct user *user = users_find(users, session->login.user->name);
+    bool is_default = user == users->default_user;
+    bool revoked = !user || !user->enabled ||
+                   (is_default && users->default_logouts != session->login.users->default_logouts);
 
-    /* A client of the default user is asked to authenticate, as a new connection would be. */
-    if ((revoked && (user != users->default_user || call->client->subscriptions > 0)) ||
-        (!revoked && !subscriber_all(&session->subscriber, may_listen, user))) {
+    /* A client of the default user is asked to authenticate, as a new connection would be, unless
+     * it is in no state to send AUTH. */
+    struct login login = {.users = users};
+    bool stays = is_default || !revoked;
+    if (stays) {
+        login_become(&login, user, session->login.authenticated && !revoked);
+        stays = login_admitted(&login)
+                    ? subscriber_all(&session->subscriber, may_listen, user)
+                    : call->client->subscriptions == 0 && !in_transaction(session);
+    }
+    if (!stays) {
         client_kill(call->client);
         users_release(users);
         return false;
     }
-    login_become(login, user, login->authenticated && !revoked);
-    users_release(login->users);
-    login->users = users;
+    login_release(&session->login);
+    session->login = login;
     return true;
 }
 
 static void record(const struct call *call, struct refusal refusal)
 {
-    refusal.in_transaction = session_of(call)->transaction.state.open;
+    refusal.in_transaction = in_transaction(session_of(call));
     refusals_add(&call->services->acl->refusals, refusal, call->client);
 }
 
@@ -55,6 +68,11 @@ bool auth_log_in(struct call *call, struct slice name, struct slice password)
                                       .user = name,
                                       .object = slice_of("AUTH")});
         reply_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");
+        return false;
+    }
+    /* EXEC may run again, and runs AUTH last, so no order of two users could be kept. */
+    if (user != login->user && in_transaction(session_of(call))) {
+        reply_error(call->reply, "ERR the user cannot change inside a transaction");
         return false;
     }
     struct slice label = user == login->users->default_user ? slice_of("") : name;

@@ -53,20 +53,8 @@ void deferred_clear(struct deferred *deferred)
     *deferred = (struct deferred){.held = deferred->held};
 }
 
-static void run(struct call call, const struct request *request)
-{
-    size_t start = call.reply->buffer.size;
-    call.argv = request->argv;
-    call.argc = request->argc;
-    call.meter = NULL;
-    call.command->run(&call);
-    if (call.reply->buffer.failed) {
-        buffer_truncate(&call.reply->buffer, start);
-        reply_error(call.reply, REPLY_TOO_LARGE);
-    }
-}
-
-static enum deferred_status run_next(struct deferred *deferred, struct call call, bool may_wait)
+static enum deferred_status run_next(struct deferred *deferred, struct call call, bool may_wait,
+                                     deferred_runner *run)
 {
     struct entry entry = entry_at(deferred, deferred->done);
     struct slice text = {deferred->held.buffer.data + deferred->done + sizeof entry,
@@ -81,7 +69,10 @@ static enum deferred_status run_next(struct deferred *deferred, struct call call
         status = walks && !may_wait ? DEFERRED_MUST_WAIT : DEFERRED_STEPPED;
     }
     if (status == DEFERRED_STEPPED) {
-        run(call, &request);
+        call.argv = request.argv;
+        call.argc = request.argc;
+        call.meter = NULL;
+        run(&call);
         deferred->done += sizeof entry + entry.request_size;
         deferred->reply_left = entry.reply_size;
     }
@@ -99,13 +90,13 @@ static void pass_on_replies(struct deferred *deferred, struct buffer *replies)
 }
 
 enum deferred_status deferred_step(struct deferred *deferred, const struct call *call,
-                                   bool may_wait)
+                                   bool may_wait, deferred_runner *run)
 {
     enum deferred_status status = DEFERRED_STEPPED;
     if (deferred->reply_left > 0)
         pass_on_replies(deferred, &call->reply->buffer);
     else
-        status = run_next(deferred, *call, may_wait);
+        status = run_next(deferred, *call, may_wait, run);
     if (deferred->done == deferred->held.buffer.size)
         deferred_clear(deferred);
     return status;

@@ -34,10 +34,12 @@ enum deferred_status {
     DEFERRED_NO_MEMORY,
 };
 
-/* Runs one command, or passes on a part of the held replies. The reply buffer must have room for
+typedef void deferred_runner(struct call *call);
+
+/* Has one command run, or passes on a part of the held replies. The reply buffer must have room for
  * an error. */
 enum deferred_status deferred_step(struct deferred *deferred, const struct call *call,
-                                   bool may_wait);
+                                   bool may_wait, deferred_runner *run);
 
 void deferred_clear(struct deferred *deferred);
 

@@ -1,5 +1,6 @@
 /* MULTI, EXEC, DISCARD, WATCH and UNWATCH. */
 #include "server/commands/family.h"
+#include "server/commands/health.h"
 #include "server/commands/index.h"
 #include "server/config/live.h"
 #include "server/monitor/stats.h"
@@ -109,10 +110,14 @@ static void command_exec(struct call *call)
      * unconfirmed. */
     enum store_status refusal =
         queued.flags & COMMAND_WRITES ? store_refusal(call->services->store) : STORE_OK;
+    const char *stale =
+        queued.flags & COMMAND_READS ? health_read_refusal(call->services->health) : NULL;
     if (queued.aborted)
         reply_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
     else if (refusal != STORE_OK)
         store_txn_fail(call->txn, refusal);
+    else if (stale)
+        reply_error(call->reply, "EXECABORT Transaction discarded because of: %s", stale);
     else if (transaction_is_watching(&session->transaction) &&
              store_watch_changed(call->txn, session->transaction.watches))
         reply_null_array(call->reply);

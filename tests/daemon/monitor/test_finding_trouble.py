@@ -62,3 +62,12 @@ def test_errorstats_counts_each_code_until_it_is_reset(client):
         b"errorstat_ERR:count=1", b"errorstat_WRONGPASS:count=1", b"errorstat_WRONGTYPE:count=2"]
     assert client("CONFIG", "RESETSTAT") == "OK"
     assert b"errorstat_" not in client("INFO", "errorstats")
+
+
+def test_commands_that_run_after_their_transaction_are_counted_and_timed(client):
+    assert client("CONFIG", "SET", "slowlog_microseconds", 0) == "OK"
+    client.pipeline([["MULTI"], ["AUTH", "nobody", "hunter2"], ["PUBLISH", "news", 1], ["EXEC"]])
+    assert b"errorstat_WRONGPASS:count=1\r\n" in client("INFO", "errorstats")
+    assert client.stat("error_replies") == 1
+    for words in [b"AUTH", b"(redacted)", b"(redacted)"], [b"PUBLISH", b"news", b"1"]:
+        assert logged(client).count(words) == 1

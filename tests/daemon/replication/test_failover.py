@@ -100,13 +100,16 @@ def test_an_empty_replica_refuses_reads_and_promotion(start, relay_to):
     assert ask(replica, "GET", "key") == b"1"
 
 
-def test_a_replica_that_is_cut_off_for_too_long_refuses_reads(start, follow):
+def test_a_replica_that_is_cut_off_for_too_long_refuses_reads(start, follow, connect):
     primary = start(name="primary")
     replica = follow(primary, replica_max_lag_seconds=3600)
     assert ask(replica, "GET", "key") is None
+    queueing = connect(replica)
+    assert queueing.pipeline([["MULTI"], ["GET", "key"]]) == ["OK", "QUEUED"]
     primary.stop()
     assert ask(replica, "CONFIG", "SET", "replica_max_lag_seconds", 1) == "OK"
     wait_for(lambda: is_error(ask(replica, "GET", "key"), "MASTERDOWN"))
+    assert is_error(queueing("EXEC"), "EXECABORT Transaction discarded because of: MASTERDOWN")
     assert is_error(ask(replica.restart(), "GET", "key"), "MASTERDOWN")
     primary.start()
     wait_for(lambda: ask(replica, "GET", "key") is None)
