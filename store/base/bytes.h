@@ -77,4 +77,30 @@ static inline int bytes_compare(struct store_bytes a, struct store_bytes b)
     return order ? order : (a.size > b.size) - (a.size < b.size);
 }
 
+/* The eight bytes from `from` on as a number, with zeros for those that it lacks. Of two texts that
+ * agree up to there, the one of lower rank comes first. */
+static inline uint64_t bytes_rank(struct store_bytes text, size_t from)
+{
+    if (text.size >= from + sizeof(uint64_t))
+        return bytes_load(text.data + from, sizeof(uint64_t));
+    uint64_t rank = 0;
+    for (size_t i = from; i < text.size; i++)
+        rank |= (uint64_t)(unsigned char)text.data[i] << (56 - 8 * (i - from));
+    return rank;
+}
+
+/* How many bytes both begin with. */
+static inline size_t bytes_shared(struct store_bytes a, struct store_bytes b)
+{
+    size_t most = a.size < b.size ? a.size : b.size, size = 0;
+    for (; size + sizeof(uint64_t) <= most; size += sizeof(uint64_t)) {
+        uint64_t difference = bytes_rank(a, size) ^ bytes_rank(b, size);
+        if (difference != 0)
+            return size + (size_t)__builtin_clzll(difference) / 8;
+    }
+    while (size < most && a.data[size] == b.data[size])
+        size++;
+    return size;
+}
+
 #endif

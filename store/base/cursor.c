@@ -10,30 +10,57 @@ struct store_bytes name_greatest(void)
     return (struct store_bytes){bytes, STORE_NAME_MAX};
 }
 
-/* Of two cells with one name, whether the older is the one to give. */
-static bool comes_first(const struct cell *older, const struct cell *newer)
+/* Of cells with one name, damage is given first, and one that the reader may not see last. */
+static int precedence(const struct cell *cell)
 {
-    return newer->kind == CELL_NONE || (older->kind == CELL_DAMAGED && newer->kind != CELL_DAMAGED);
+    return (cell->kind == CELL_NONE) - (cell->kind == CELL_DAMAGED);
 }
 
-/* There are few sources, so a scan does as well as a heap. */
-static void choose(struct merge_cursor *merge)
+static bool comes_first(const struct merge_cursor *merge, size_t a, size_t b)
 {
-    const struct cell *least = NULL;
-    for (size_t i = 0; i < merge->count; i++) {
-        const struct cursor *source = merge->sources[i];
-        int order = !source->valid ? 1 : least ? bytes_compare(source->cell.name, least->name) : -1;
-        if (order > 0)
-            continue;
-        merge->tied = (order < 0 ? 0 : merge->tied) | 1U << i;
-        if (order < 0 || comes_first(&source->cell, least)) {
-            least = &source->cell;
-            merge->winner = i;
-        }
-    }
-    merge->cursor.valid = least != NULL;
-    if (least)
-        merge->cursor.cell = *least;
+    const struct cursor *left = merge->sources[a], *right = merge->sources[b];
+    if (!left->valid || !right->valid)
+        return left->valid;
+    int order = bytes_compare(left->cell.name, right->cell.name);
+    order = order ? order : precedence(&left->cell) - precedence(&right->cell);
+    return order ? order < 0 : a < b;
+}
+
+static struct ranked leaf_of(const struct merge_cursor *merge, size_t index)
+{
+    const struct cursor *source = merge->sources[index];
+    return (struct ranked){
+        source->valid ? bytes_rank(source->cell.name, merge->shared) : UINT64_MAX, (uint32_t)index};
+}
+
+/* Who wins cannot be predicted, so it is chosen without a branch. */
+static inline struct ranked play(const struct merge_cursor *merge, struct ranked a, struct ranked b)
+{
+    if (a.rank == b.rank)
+        return comes_first(merge, a.item, b.item) ? a : b;
+    uint64_t swap = -(uint64_t)(b.rank < a.rank);
+    return (struct ranked){a.rank ^ ((a.rank ^ b.rank) & swap),
+                           a.item ^ ((a.item ^ b.item) & (uint32_t)swap)};
+}
+
+static void stand_on_winner(struct merge_cursor *merge)
+{
+    merge->winner = merge->tree[1].item;
+    merge->cursor.valid = merge->sources[merge->winner]->valid;
+    if (merge->cursor.valid)
+        merge->cursor.cell = merge->sources[merge->winner]->cell;
+}
+
+void merge_cursor_start(struct merge_cursor *merge)
+{
+    merge->cursor.valid = false;
+    if (merge->count == 0)
+        return;
+    for (size_t i = 0; i < merge->count; i++)
+        merge->tree[merge->count + i] = leaf_of(merge, i);
+    for (size_t node = merge->count - 1; node > 0; node--)
+        merge->tree[node] = play(merge, merge->tree[2 * node], merge->tree[2 * node + 1]);
+    stand_on_winner(merge);
 }
 
 static void seek(struct cursor *cursor, struct store_bytes name)
@@ -41,7 +68,29 @@ static void seek(struct cursor *cursor, struct store_bytes name)
     struct merge_cursor *merge = (struct merge_cursor *)cursor;
     for (size_t i = 0; i < merge->count; i++)
         cursor_seek(merge->sources[i], name);
-    choose(merge);
+    merge_cursor_start(merge);
+}
+
+static void advance(struct merge_cursor *merge, size_t index)
+{
+    cursor_next(merge->sources[index]);
+    size_t node = merge->count + index;
+    struct ranked best = merge->tree[node] = leaf_of(merge, index);
+    for (; node > 1; node /= 2)
+        merge->tree[node / 2] = best = play(merge, best, merge->tree[node ^ 1]);
+}
+
+/* Another source that stands on the winner's name, or else the winner. If there is one, then one
+ * has lost to the winner itself. */
+static size_t find_tie(const struct merge_cursor *merge)
+{
+    for (size_t node = merge->count + merge->winner; node > 1; node /= 2) {
+        struct ranked loser = merge->tree[node ^ 1];
+        if (loser.rank == merge->tree[1].rank && merge->sources[loser.item]->valid &&
+            bytes_equal(merge->sources[loser.item]->cell.name, merge->cursor.cell.name))
+            return loser.item;
+    }
+    return merge->winner;
 }
 
 static void pass_damage(struct merge_cursor *merge)
@@ -53,20 +102,25 @@ static void pass_damage(struct merge_cursor *merge)
         if (source->valid && bytes_compare(source->cell.name, name_bytes(&end)) < 0)
             cursor_seek(source, name_bytes(&end));
     }
+    merge_cursor_start(merge);
 }
 
 static void next(struct cursor *cursor)
 {
     struct merge_cursor *merge = (struct merge_cursor *)cursor;
-    if (cursor->cell.kind == CELL_DAMAGED)
+    if (cursor->cell.kind == CELL_DAMAGED) {
         pass_damage(merge);
-    else
-        for (unsigned tied = merge->tied; tied != 0; tied &= tied - 1)
-            cursor_next(merge->sources[__builtin_ctz(tied)]);
-    choose(merge);
+        return;
+    }
+    for (size_t tie; !merge->keeps_ties && (tie = find_tie(merge)) != merge->winner;)
+        advance(merge, tie);
+    advance(merge, merge->winner);
+    stand_on_winner(merge);
 }
 
 void merge_cursor_init(struct merge_cursor *merge)
 {
-    *merge = (struct merge_cursor){.cursor = {.seek = seek, .next = next}};
+    merge->cursor = (struct cursor){.seek = seek, .next = next};
+    merge->count = merge->winner = merge->shared = 0;
+    merge->keeps_ties = false;
 }

@@ -1,9 +1,10 @@
-/* The one kind of cursor. Memtables, levels and merges of them all give cells in the order of their
- * names through it. A cursor belongs to one thread, and must not be moved. */
+/* The one kind of cursor. Memtables, levels, sorted runs and merges of them all give cells in the
+ * order of their names through it. A cursor belongs to one thread, and must not be moved. */
 #ifndef STORE_BASE_CURSOR_H
 #define STORE_BASE_CURSOR_H
 
 #include "store/base/bytes.h"
+#include "store/base/rank_sort.h"
 
 /* A copy of a name. It has room for the least name that follows the longest. */
 struct name {
@@ -52,7 +53,7 @@ struct cell {
 };
 
 struct cursor {
-    void (*seek)(struct cursor *cursor, struct store_bytes name);
+    void (*seek)(struct cursor *cursor, struct store_bytes name); /* NULL if it is read once */
     void (*next)(struct cursor *cursor);
     bool valid;       /* it stands on a cell */
     struct cell cell; /* the name lasts until the cursor moves, and the value as its source does */
@@ -73,7 +74,7 @@ static inline bool cursor_next(struct cursor *cursor)
 }
 
 enum {
-    MERGE_SOURCES_MAX = 5
+    MERGE_SOURCES_MAX = 64
 };
 
 /* Gives each name once, with the cell of the newest source that has one.
@@ -82,10 +83,19 @@ enum {
  * the range, because what they hold there may have been overwritten. */
 struct merge_cursor {
     struct cursor cursor;
+
+    /* These may be set before it starts. */
+    bool
+        keeps_ties; /* it gives every source's cells, and those of one name in the sources' order */
+    size_t shared;  /* bytes that all names begin with, which need not be compared */
+
     size_t count;
     struct cursor *sources[MERGE_SOURCES_MAX]; /* newest first */
     size_t winner;                             /* the source of the cell */
-    unsigned tied;                             /* a bit for each source that stands on its name */
+
+    /* A tournament: node n has the winner of nodes 2n and 2n + 1, and source i is node count + i.
+     */
+    struct ranked tree[2 * MERGE_SOURCES_MAX];
 };
 
 void merge_cursor_init(struct merge_cursor *merge);
@@ -95,5 +105,8 @@ static inline void merge_cursor_add(struct merge_cursor *merge, struct cursor *s
 {
     merge->sources[merge->count++] = source;
 }
+
+/* In place of a seek, if each source already stands where it should begin. */
+void merge_cursor_start(struct merge_cursor *merge);
 
 #endif

@@ -1,13 +1,36 @@
+/* The file is a series of chunks:
+ *
+ *     8 bytes   checksum of the cells
+ *     4 bytes   their size
+ *     ...       cells
+ *
+ * A cell is three varints (the bytes that its name shares with the one before, the size of the rest
+ * of the name, and the value's size), the rest of the name, and the value. A long value ends its
+ * chunk, and follows as a chunk of its own. */
 #include "store/base/run.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
+#include <xxhash.h>
 
-#include "store/base/bytes.h"
+enum {
+    HEAD_SIZE = 8 + 4,
+    CHUNK_SIZE = 64 << 10, /* with its head */
+    LONG_VALUE = 16 << 10,
+    CELL_HEAD_MAX = 2 + 2 + 5,
+    HOLE_SIZE = 16 << 20,
+};
+
+static bool fail(struct run *run, int error)
+{
+    if (*run->error == 0)
+        *run->error = error;
+    return false;
+}
 
 /* O_TMPFILE would do, but not every file system has it. */
 static int open_unnamed(const char *directory)
@@ -23,95 +46,188 @@ static int open_unnamed(const char *directory)
     return fd;
 }
 
-bool run_create(struct run *run, const char *directory)
+struct run *run_create(const char *directory, int *error)
 {
-    int fd = open_unnamed(directory);
-    if (fd < 0)
-        return false;
-    *run = (struct run){.file = fdopen(fd, "w+")};
-    if (!run->file)
-        close(fd);
-    return run->file != NULL;
+    struct run *run = malloc(sizeof *run);
+    int fd = run ? open_unnamed(directory) : -1;
+    if (fd < 0) {
+        *error = errno;
+        free(run);
+        return NULL;
+    }
+    *run = (struct run){.error = error, .fd = fd};
+    return run;
 }
 
 void run_destroy(struct run *run)
 {
-    fclose(run->file);
+    close(run->fd);
+    free(run->chunk);
+    free(run);
 }
 
-bool run_write(struct run *run, struct sorter_entry entry)
+static bool has_chunk(struct run *run)
 {
-    struct run_header header = {(uint32_t)entry.key.size, (uint32_t)entry.value.size};
-    fwrite_unlocked(&header, sizeof header, 1, run->file);
-    fwrite_unlocked(entry.key.data, 1, entry.key.size, run->file);
-    fwrite_unlocked(entry.value.data, 1, entry.value.size, run->file);
-    return !ferror_unlocked(run->file);
+    return run->chunk || (run->chunk = malloc(CHUNK_SIZE)) || fail(run, ENOMEM);
 }
 
-static bool read_exactly(struct run *run, void *data, size_t size)
+static void make_head(char head[HEAD_SIZE], struct store_bytes body)
 {
-    if ((fread_unlocked)(data, 1, size, run->file) == size) /* the macro draws a warning */
-        return true;
-    if (!ferror_unlocked(run->file))
-        errno = EIO;
-    return false;
+    bytes_store(bytes_store(head, 8, XXH3_64bits(body.data, body.size)), 4, body.size);
 }
 
-static bool read_key(struct run *run)
+/* Writing. */
+
+static void append(struct run *run, const char *data, size_t size)
 {
-    if (!read_exactly(run, &run->header, sizeof run->header)) {
-        run->ended = true;
-        return !ferror_unlocked(run->file);
+    for (size_t done = 0; done < size && *run->error == 0;) {
+        ssize_t written = pwrite(run->fd, data + done, size - done, run->end + (off_t)done);
+        if (written >= 0)
+            done += (size_t)written;
+        else if (errno != EINTR)
+            fail(run, errno);
     }
-    if (run->header.key_size > sizeof run->key) {
-        errno = EIO;
+    run->end += (off_t)size;
+}
+
+static void write_chunk(struct run *run)
+{
+    if (run->size == 0)
+        return;
+    make_head(run->chunk, (struct store_bytes){run->chunk + HEAD_SIZE, run->size});
+    append(run, run->chunk, HEAD_SIZE + run->size);
+    run->size = 0;
+}
+
+static char *store_varint(char *out, size_t number)
+{
+    for (; number >= 128; number >>= 7)
+        *out++ = (char)(number | 128);
+    *out++ = (char)number;
+    return out;
+}
+
+void run_write(struct run *run, struct store_bytes name, struct store_bytes value)
+{
+    bool is_long = value.size >= LONG_VALUE;
+    if (!has_chunk(run))
+        return;
+    if (HEAD_SIZE + run->size + CELL_HEAD_MAX + name.size + (is_long ? 0 : value.size) > CHUNK_SIZE)
+        write_chunk(run);
+
+    size_t shared = bytes_shared(name_bytes(&run->name), name);
+    struct store_bytes rest = {name.data + shared, name.size - shared};
+    char *cells = run->chunk + HEAD_SIZE, *out = cells + run->size;
+    out = store_varint(store_varint(store_varint(out, shared), rest.size), value.size);
+    out = bytes_copy(out, rest);
+    run->size = (size_t)((is_long ? out : bytes_copy(out, value)) - cells);
+    name_set(&run->name, name);
+    if (is_long) {
+        write_chunk(run);
+        make_head(run->chunk, value);
+        append(run, run->chunk, HEAD_SIZE);
+        append(run, value.data, value.size);
+    }
+}
+
+void run_flush(struct run *run)
+{
+    write_chunk(run);
+    free(run->chunk);
+    run->chunk = NULL;
+}
+
+/* Reading. */
+
+static bool read_at(struct run *run, off_t offset, char *out, size_t size)
+{
+    for (size_t done = 0; done < size && *run->error == 0;) {
+        ssize_t got = pread(run->fd, out + done, size - done, offset + (off_t)done);
+        if (got > 0)
+            done += (size_t)got;
+        else if (got == 0 || errno != EINTR)
+            fail(run, got == 0 ? EIO : errno);
+    }
+    return *run->error == 0;
+}
+
+/* Returns the size of the chunk's body, or 0 after an error. */
+static size_t read_chunk(struct run *run, off_t offset, char *out, size_t capacity)
+{
+    char head[HEAD_SIZE] = {0};
+    if (!read_at(run, offset, head, sizeof head))
+        return 0;
+    size_t size = bytes_load(head + 8, 4);
+    if (size > 0 && size <= capacity && read_at(run, offset + HEAD_SIZE, out, size) &&
+        XXH3_64bits(out, size) == bytes_load(head, 8))
+        return size;
+    fail(run, EIO);
+    return 0;
+}
+
+/* A file system without holes keeps the space until the run is destroyed. */
+static void free_what_was_read(struct run *run)
+{
+    off_t end = run->offset - run->offset % HOLE_SIZE;
+    if (end > run->freed)
+        (void)!fallocate(run->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, run->freed,
+                         end - run->freed);
+    run->freed = end;
+}
+
+static bool enter_next_chunk(struct run *run)
+{
+    if (run->offset == run->end || !has_chunk(run))
         return false;
+    free_what_was_read(run);
+    run->at = 0;
+    run->size = read_chunk(run, run->offset, run->chunk, CHUNK_SIZE);
+    run->offset += (off_t)(HEAD_SIZE + run->size);
+    return run->size > 0;
+}
+
+static size_t read_varint(const char **in)
+{
+    size_t number = 0, byte = 128;
+    for (unsigned shift = 0; byte >= 128; shift += 7) {
+        byte = (unsigned char)*(*in)++;
+        number |= (byte & 127) << shift;
     }
-    return read_exactly(run, run->key, run->header.key_size);
+    return number;
 }
 
-bool run_rewind(struct run *run)
+/* The cells are our own, and their checksum has held, so their sizes need no test. */
+static void next(struct cursor *cursor)
 {
-    return fflush(run->file) == 0 && fseek(run->file, 0, SEEK_SET) == 0 && read_key(run);
-}
-
-static struct store_bytes key_of(const struct run *run)
-{
-    return (struct store_bytes){run->key, run->header.key_size};
-}
-
-static bool take_entry(struct run *run, struct run_space *space, struct sorter_entry *entry)
-{
-    size_t size = (size_t)STORE_NAME_MAX + run->header.value_size;
-    if (size > space->capacity) {
-        free(space->data);
-        space->data = malloc(size);
-        space->capacity = space->data ? size : 0;
-        if (!space->data)
-            return false;
+    struct run *run = (struct run *)cursor;
+    cursor->valid = run->at < run->size || enter_next_chunk(run);
+    if (!cursor->valid)
+        return;
+    const char *in = run->chunk + run->at;
+    size_t shared = read_varint(&in), rest = read_varint(&in), size = read_varint(&in);
+    memcpy(run->name.data + shared, in, rest);
+    run->name.size = shared + rest;
+    cursor->cell = (struct cell){name_bytes(&run->name), {in + rest, size}, CELL_VALUE, 0};
+    run->at = (size_t)(in - run->chunk) + rest;
+    if (size < LONG_VALUE) {
+        run->at += size;
+        return;
     }
-    char *value = mempcpy(space->data, run->key, run->header.key_size);
-    entry->key = (struct store_bytes){space->data, run->header.key_size};
-    entry->value = (struct store_bytes){value, run->header.value_size};
-    return read_exactly(run, value, entry->value.size) && read_key(run);
+    cursor->cell.kind = CELL_LONG;
+    run->long_value = run->offset;
+    run->offset += (off_t)(HEAD_SIZE + size);
 }
 
-/* There are few runs, so a scan does as well as a heap. */
-bool run_merge_next(struct run *runs, size_t count, bool stable, struct run_space *space,
-                    struct sorter_entry *entry)
+void run_rewind(struct run *run)
 {
-    struct run *least = NULL;
-    for (struct run *run = runs; run < runs + count; run++) {
-        if (run->ended)
-            continue;
-        int order = least ? bytes_compare(key_of(run), key_of(least)) : -1;
-        if (order == 0 && stable)
-            continue;
-        if (order == 0 && !take_entry(least, space, entry)) /* overwritten, so dropped */
-            return false;
-        if (order <= 0)
-            least = run;
-    }
-    entry->key.data = NULL;
-    return !least || take_entry(least, space, entry);
+    run->cursor.next = next;
+    next(&run->cursor);
+}
+
+void run_read_value(struct run *run, char *out)
+{
+    if (run->cursor.cell.kind == CELL_LONG)
+        read_chunk(run, run->long_value, out, run->cursor.cell.value.size);
+    else
+        bytes_copy(out, run->cursor.cell.value);
 }

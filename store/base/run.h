@@ -1,47 +1,41 @@
-/* A run: an unnamed file of entries in key order, written once and then read once. Functions that
- * fail set errno. */
+/* A run: an unnamed file of cells in the order of their names, written once and then read once. A
+ * long run gives its disk back while it is read. Errors are sticky. */
 #ifndef STORE_BASE_RUN_H
 #define STORE_BASE_RUN_H
 
-#include <stdio.h>
+#include <sys/types.h>
 
-#include "store/record.h"
+#include "store/base/cursor.h"
 
-struct sorter_entry {
-    struct store_bytes key, value;
-};
-
-struct run_header {
-    uint32_t key_size, value_size;
-};
-
+/* A long value stays in the file, so that a merge holds only one at a time: its cell is a CELL_LONG
+ * that has only its size. Any other cell is a CELL_VALUE. */
 struct run {
-    FILE *file;
-    unsigned level; /* how many merges its entries have been through */
+    struct cursor cursor;
+    struct name name; /* the last that was written or read */
+    unsigned level;   /* how many merges its cells have been through */
 
-    /* The next entry. Its value stays in the file, so that a merge holds only one at a time. */
-    bool ended;
-    struct run_header header;
-    char key[STORE_NAME_MAX];
+    int *error; /* gets the first errno */
+    int fd;
+    off_t offset, end, freed;
+    off_t long_value; /* where that of the cell is */
+    char *chunk;      /* being written or read */
+    size_t at, size;
 };
 
-/* Where a merge puts its current entry. Start from all zeros, and free `data`. */
-struct run_space {
-    char *data;
-    size_t capacity;
-};
-
-bool run_create(struct run *run, const char *directory);
+/* Returns NULL, with `*error` set, if it fails. */
+struct run *run_create(const char *directory, int *error);
 void run_destroy(struct run *run);
 
-bool run_write(struct run *run, struct sorter_entry entry);
+/* The name must not be below the last. */
+void run_write(struct run *run, struct store_bytes name, struct store_bytes value);
 
-/* Ends the writing and starts the reading. */
-bool run_rewind(struct run *run);
+/* Writes out what it holds, and frees its buffer. More may be written afterwards. */
+void run_flush(struct run *run);
 
-/* Takes the least key from `runs`, which are oldest first, with its newest value, or if
- * `stable` with each of its values in turn. The key's `data` is NULL when all have ended. */
-bool run_merge_next(struct run *runs, size_t count, bool stable, struct run_space *space,
-                    struct sorter_entry *entry);
+/* After run_flush(): puts the cursor on the first cell. An error ends the cursor early. */
+void run_rewind(struct run *run);
+
+/* Copies the value of the cursor's cell. */
+void run_read_value(struct run *run, char *out);
 
 #endif

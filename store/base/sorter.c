@@ -1,42 +1,39 @@
-/* Entries collect in an arena, which is sorted and written as a run whenever it is full. FAN_IN
+/* Entries collect in a buffer, which is sorted and written as a run whenever it is full. FAN_IN
  * runs of one level are merged into one of the next, like carries in a counter, so the number of
- * open files grows only with the logarithm of the input. */
+ * open files grows only with the logarithm of the input. Input that comes in order makes one run.
+ */
 #include "store/base/sorter.h"
 
-#include <endian.h>
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 
-#include "store/base/bytes.h"
+#include "store/base/run.h"
+#include "store/base/sort_buffer.h"
 
 enum {
-    FAN_IN = 16,
-    RUNS_MAX = FAN_IN * 16,     /* enough for 2^64 arenas */
+    FAN_IN = MERGE_SOURCES_MAX,
+    RUNS_MAX = FAN_IN * 11,     /* enough for 2^64 buffers */
     RESIDENT_MEMORY = 24 << 20, /* a sorter no larger needs no file for what fits in it */
-};
-
-/* An entry in the arena. */
-struct slot {
-    uint64_t rank; /* eight bytes of the key, which settle most comparisons without a cache miss */
-    const char *key; /* followed by the value; later entries have higher addresses */
-    struct run_header sizes;
 };
 
 struct sorter {
     const char *directory;
     size_t memory;
     bool stable;
+    int error; /* the first errno */
 
-    /* Bytes fill the arena from its start, and slots from its end. */
-    struct slot *arena;
-    size_t capacity; /* in slots */
-    size_t bytes, slots;
-
-    struct run runs[RUNS_MAX];
+    struct sort_buffer buffer;
+    struct run *runs[RUNS_MAX]; /* oldest first */
     size_t run_count;
-    struct run_space space;
+    struct name shared; /* what every key in the runs begins with */
+    struct merge_cursor merge;
+
+    /* The buffer's cursor or the merge. It is one entry ahead, so runs' entries are copied. */
+    struct cursor *source;
+    char *copy;
+    size_t copy_capacity;
 };
 
 struct sorter *sorter_create(const char *directory, size_t memory)
@@ -63,218 +60,182 @@ const char *sorter_spare_directory(void)
     return directory && *directory ? directory : P_tmpdir;
 }
 
+static void drop_runs(struct sorter *sorter, size_t first)
+{
+    while (sorter->run_count > first)
+        run_destroy(sorter->runs[--sorter->run_count]);
+}
+
 void sorter_reset(struct sorter *sorter)
 {
-    while (sorter->run_count > 0)
-        run_destroy(&sorter->runs[--sorter->run_count]);
-    sorter->slots = sorter->bytes = 0;
+    drop_runs(sorter, 0);
+    sort_buffer_clear(&sorter->buffer);
 }
 
 void sorter_destroy(struct sorter *sorter)
 {
     if (!sorter)
         return;
-    sorter_reset(sorter);
-    free(sorter->space.data);
-    free(sorter->arena);
+    drop_runs(sorter, 0);
+    sort_buffer_free(&sorter->buffer);
+    free(sorter->copy);
     free(sorter);
 }
 
-static bool fail(const struct sorter *sorter, struct store_error *error)
+static bool succeeded(const struct sorter *sorter, struct store_error *error)
 {
-    return store_fail(error, "cannot sort in %s: %s", sorter->directory, strerror(errno));
+    return sorter->error == 0 ||
+           store_fail(error, "cannot sort in %s: %s", sorter->directory, strerror(sorter->error));
 }
 
-static struct sorter_entry entry_of(const struct slot *slot)
+static bool copy_entry(struct sorter *sorter, struct sorter_entry *entry)
 {
-    return (struct sorter_entry){{slot->key, slot->sizes.key_size},
-                                 {slot->key + slot->sizes.key_size, slot->sizes.value_size}};
-}
-
-static int key_order(const struct slot *a, const struct slot *b)
-{
-    if (a->rank != b->rank)
-        return a->rank < b->rank ? -1 : 1;
-    return bytes_compare(entry_of(a).key, entry_of(b).key);
-}
-
-static int key_then_age_order(const void *left, const void *right)
-{
-    const struct slot *a = left, *b = right;
-    int order = key_order(a, b);
-    return order ? order : (a->key > b->key) - (a->key < b->key);
-}
-
-/* Keys often begin alike, as in "user:...", so a rank starts after what they all share. */
-static void rank_slots(struct slot *first, struct slot *end)
-{
-    size_t shared = first->sizes.key_size;
-    for (const struct slot *slot = first; slot < end; slot++) {
-        shared = MIN(shared, slot->sizes.key_size);
-        while (memcmp(slot->key, first->key, shared) != 0)
-            shared--;
+    size_t size = STORE_NAME_MAX + entry->value.size;
+    if (size > sorter->copy_capacity) {
+        free(sorter->copy);
+        sorter->copy = malloc(size);
+        sorter->copy_capacity = sorter->copy ? size : 0;
     }
-    for (struct slot *slot = first; slot < end; slot++) {
-        uint64_t bytes = 0;
-        memcpy(&bytes, slot->key + shared, MIN(slot->sizes.key_size - shared, sizeof bytes));
-        slot->rank = be64toh(bytes);
-    }
-}
-
-static bool merge_newest_runs(struct sorter *sorter)
-{
-    struct run merged, *sources = &sorter->runs[sorter->run_count - FAN_IN];
-    if (!run_create(&merged, sorter->directory))
+    if (!sorter->copy) {
+        sorter->error = ENOMEM;
         return false;
-    merged.level = sources->level + 1;
+    }
+    char *value = bytes_copy(sorter->copy, entry->key);
+    run_read_value((struct run *)sorter->merge.sources[sorter->merge.winner], value);
+    entry->key.data = sorter->copy;
+    entry->value.data = value;
+    return true;
+}
 
-    struct sorter_entry entry;
-    bool ok;
-    do
-        ok = run_merge_next(sources, FAN_IN, sorter->stable, &sorter->space, &entry) &&
-             (entry.key.data ? run_write(&merged, entry) : run_rewind(&merged));
-    while (ok && entry.key.data);
+bool sorter_repeats(const struct sorter *sorter, struct sorter_entry entry)
+{
+    struct store_bytes next = sorter->source->cell.name;
+    return sorter->source->valid && next.size == entry.key.size &&
+           bytes_shared(next, entry.key) == next.size;
+}
 
-    for (size_t i = 0; i < FAN_IN; i++)
-        run_destroy(&sources[i]);
-    *sources = merged;
-    sorter->run_count -= FAN_IN - 1;
-    return ok;
+/* Returns false at the end, or after an error. */
+static bool take(struct sorter *sorter, struct sorter_entry *entry)
+{
+    struct cursor *source = sorter->source;
+    do {
+        *entry = (struct sorter_entry){source->cell.name, source->cell.value};
+        if (!source->valid || (source != &sorter->buffer.cursor && !copy_entry(sorter, entry)))
+            return false;
+        cursor_next(source);
+    } while (!sorter->stable && sorter_repeats(sorter, *entry));
+    return sorter->error == 0;
+}
+
+static void read_buffer(struct sorter *sorter)
+{
+    sort_buffer_sort(&sorter->buffer);
+    sorter->source = &sorter->buffer.cursor;
+}
+
+static void read_runs(struct sorter *sorter, size_t first)
+{
+    merge_cursor_init(&sorter->merge);
+    sorter->merge.keeps_ties = true;
+    sorter->merge.shared = sorter->shared.size;
+    for (size_t i = first; i < sorter->run_count; i++) {
+        run_rewind(sorter->runs[i]);
+        merge_cursor_add(&sorter->merge, &sorter->runs[i]->cursor);
+    }
+    merge_cursor_start(&sorter->merge);
+    sorter->source = &sorter->merge.cursor;
+}
+
+static void write_run(struct sorter *sorter, struct run *run)
+{
+    for (struct sorter_entry entry; take(sorter, &entry);)
+        run_write(run, entry.key, entry.value);
+    run_flush(run);
+}
+
+static void merge_newest_runs(struct sorter *sorter, size_t count)
+{
+    size_t first = sorter->run_count - count;
+    struct run *merged = run_create(sorter->directory, &sorter->error);
+    if (!merged)
+        return;
+    merged->level = sorter->runs[first]->level + 1;
+    read_runs(sorter, first);
+    write_run(sorter, merged);
+    drop_runs(sorter, first);
+    sorter->runs[sorter->run_count++] = merged;
 }
 
 static bool carry_is_due(const struct sorter *sorter)
 {
     size_t count = sorter->run_count;
-    return count >= FAN_IN && sorter->runs[count - FAN_IN].level == sorter->runs[count - 1].level;
+    return count >= FAN_IN && sorter->runs[count - FAN_IN]->level == sorter->runs[count - 1]->level;
 }
 
-/* Slots fill the arena backwards, so entries that came in order need only be reversed. */
-static void sort_slots(struct slot *first, struct slot *end)
+/* The newest run if `key` can follow its last, and otherwise a new one. */
+static struct run *run_for(struct sorter *sorter, struct store_bytes key)
 {
-    rank_slots(first, end);
-    const struct slot *slot = first + 1;
-    while (slot < end && key_order(slot - 1, slot) >= 0)
-        slot++;
-    if (slot < end) {
-        qsort(first, (size_t)(end - first), sizeof *first, key_then_age_order);
+    struct run *run = sorter->run_count > 0 ? sorter->runs[sorter->run_count - 1] : NULL;
+    if (!run)
+        name_set(&sorter->shared, key);
+    else if (bytes_compare(name_bytes(&run->name), key) <= 0)
+        return run;
+    if ((run = run_create(sorter->directory, &sorter->error)))
+        sorter->runs[sorter->run_count++] = run;
+    return run;
+}
+
+/* Empties the buffer into a run. */
+static void spill(struct sorter *sorter)
+{
+    if (sorter->buffer.count == 0 || sorter->error != 0)
         return;
-    }
-    for (; first < --end; first++) {
-        struct slot swapped = *first;
-        *first = *end;
-        *end = swapped;
-    }
-}
-
-static bool is_overwritten(const struct sorter *sorter, const struct slot *slot)
-{
-    return !sorter->stable && slot + 1 < sorter->arena + sorter->capacity &&
-           key_order(slot, slot + 1) == 0;
-}
-
-static struct slot *first_slot(const struct sorter *sorter)
-{
-    return sorter->arena + sorter->capacity - sorter->slots;
-}
-
-/* Empties the arena into a new run. */
-static bool spill(struct sorter *sorter)
-{
-    if (sorter->slots == 0)
-        return true;
-    struct slot *end = sorter->arena + sorter->capacity, *first = first_slot(sorter);
-    sort_slots(first, end);
-    sorter->slots = sorter->bytes = 0;
-
-    struct run *run = &sorter->runs[sorter->run_count];
-    if (!run_create(run, sorter->directory))
-        return false;
-    sorter->run_count++;
-    for (const struct slot *slot = first; slot < end; slot++) {
-        if (!is_overwritten(sorter, slot) && !run_write(run, entry_of(slot)))
-            return false;
-    }
-    bool ok = run_rewind(run);
-    while (ok && carry_is_due(sorter))
-        ok = merge_newest_runs(sorter);
-    return ok;
-}
-
-static bool has_room(const struct sorter *sorter, size_t size)
-{
-    return sorter->bytes + size + sizeof(struct slot) <=
-           (sorter->capacity - sorter->slots) * sizeof(struct slot);
-}
-
-static bool make_room(struct sorter *sorter, size_t size)
-{
-    if (!spill(sorter))
-        return false;
-    size_t capacity = MAX(sorter->memory, size) / sizeof(struct slot) + 2;
-    if (capacity != sorter->capacity) {
-        free(sorter->arena);
-        sorter->arena = malloc(capacity * sizeof(struct slot));
-        sorter->capacity = sorter->arena ? capacity : 0;
-    }
-    return sorter->arena != NULL;
+    read_buffer(sorter);
+    struct store_bytes first = sorter->source->cell.name;
+    struct run *run = run_for(sorter, first);
+    if (!run)
+        return;
+    write_run(sorter, run);
+    sorter->shared.size = MIN(bytes_shared(name_bytes(&sorter->shared), first),
+                              bytes_shared(first, name_bytes(&run->name)));
+    sort_buffer_clear(&sorter->buffer);
+    while (sorter->error == 0 && carry_is_due(sorter))
+        merge_newest_runs(sorter, FAN_IN);
 }
 
 char *sorter_add(struct sorter *sorter, struct store_bytes key, size_t value_size,
                  struct store_error *error)
 {
-    size_t size = key.size + value_size + 1; /* never 0, so that addresses tell age */
-    if (!has_room(sorter, size) && !make_room(sorter, size)) {
-        fail(sorter, error);
-        return NULL;
-    }
-    char *place = (char *)sorter->arena + sorter->bytes;
-    sorter->bytes += size;
-    sorter->slots++;
-    sorter->arena[sorter->capacity - sorter->slots] =
-        (struct slot){0, place, {(uint32_t)key.size, (uint32_t)value_size}};
-    return mempcpy(place, key.data, key.size);
+    char *place = sort_buffer_add(&sorter->buffer, key, value_size);
+    if (place)
+        return place;
+    spill(sorter);
+    if (sorter->error == 0 &&
+        !sort_buffer_reserve(&sorter->buffer, sorter->memory, key.size + value_size))
+        sorter->error = ENOMEM;
+    return succeeded(sorter, error) ? sort_buffer_add(&sorter->buffer, key, value_size) : NULL;
 }
 
 bool sorter_finish(struct sorter *sorter, struct store_error *error)
 {
     if (sorter->run_count == 0 && sorter->memory <= RESIDENT_MEMORY) {
-        if (sorter->slots > 0)
-            sort_slots(first_slot(sorter), sorter->arena + sorter->capacity);
-        return true;
+        read_buffer(sorter);
+        return succeeded(sorter, error);
     }
-    if (!spill(sorter))
-        return fail(sorter, error);
-    free(sorter->arena);
-    sorter->arena = NULL;
-    sorter->capacity = 0;
-    return true;
+    spill(sorter);
+    sort_buffer_free(&sorter->buffer);
+    while (sorter->error == 0 && sorter->run_count > FAN_IN)
+        merge_newest_runs(sorter, MIN(sorter->run_count - FAN_IN + 1, (size_t)FAN_IN));
+    if (sorter->error == 0)
+        read_runs(sorter, 0);
+    return succeeded(sorter, error);
 }
 
 bool sorter_next(struct sorter *sorter, struct sorter_entry *entry, struct store_error *error)
 {
-    for (; sorter->slots > 0; sorter->slots--) {
-        if (!is_overwritten(sorter, first_slot(sorter))) {
-            *entry = entry_of(first_slot(sorter));
-            sorter->slots--;
-            return true;
-        }
-    }
-    return run_merge_next(sorter->runs, sorter->run_count, sorter->stable, &sorter->space, entry) ||
-           fail(sorter, error);
-}
-
-static bool is_same(struct store_bytes a, struct store_bytes b)
-{
-    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
-}
-
-bool sorter_repeats(const struct sorter *sorter, struct sorter_entry entry)
-{
-    if (sorter->slots > 0)
-        return is_same(entry_of(first_slot(sorter)).key, entry.key);
-    for (const struct run *run = sorter->runs; run < sorter->runs + sorter->run_count; run++) {
-        if (!run->ended && is_same((struct store_bytes){run->key, run->header.key_size}, entry.key))
-            return true;
-    }
-    return false;
+    if (take(sorter, entry))
+        return true;
+    entry->key.data = NULL;
+    drop_runs(sorter, 0);
+    return succeeded(sorter, error);
 }

@@ -3,10 +3,14 @@
 #ifndef STORE_BASE_SORTER_H
 #define STORE_BASE_SORTER_H
 
-#include "store/base/run.h"
+#include "store/record.h"
 #include "store/status.h"
 
 struct sorter;
+
+struct sorter_entry {
+    struct store_bytes key, value;
+};
 
 /* `directory` holds the files, and must outlive the sorter. Returns NULL if memory ran out. */
 struct sorter *sorter_create(const char *directory, size_t memory);

@@ -14,7 +14,7 @@
 enum {
     KEYS = 3000,
     ADDS = 12000,
-    LARGE_VALUE = 5000,
+    LARGE_VALUE = 70000, /* a run keeps it apart */
 };
 
 /* Keys rise with `number`, and neighbours share more than the sorter's cached prefix. */
@@ -40,7 +40,7 @@ static void sort_with_memory(size_t memory)
         unsigned number = (unsigned)rand_r(&seed) % KEYS;
         char *value = sorter_add(sorter, key_of(number, space), size_of(add), &error);
         assert_non_null(value);
-        memset(value, 0, size_of(add));
+        memset(value, (char)add, size_of(add));
         memcpy(value, &add, sizeof add);
         last_add[number] = add;
     }
@@ -57,6 +57,8 @@ static void sort_with_memory(size_t memory)
         assert_memory_equal(entry.key.data, key.data, key.size);
         assert_int_equal(entry.value.size, size_of(last_add[number]));
         assert_memory_equal(entry.value.data, &last_add[number], sizeof *last_add);
+        if (entry.value.size == LARGE_VALUE)
+            assert_int_equal(entry.value.data[LARGE_VALUE - 1], (char)last_add[number]);
     }
     assert_true(sorter_next(sorter, &entry, &error));
     assert_null(entry.key.data);
