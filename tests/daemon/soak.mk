@@ -1,5 +1,6 @@
 KILLS ?= 200
-FAILOVERS ?= 20
+FAILOVERS ?= 50
+PREVIOUS ?=
 SEED ?= $(shell date +%s)
 
 .PHONY: soak soak-kills soak-failovers
@@ -12,5 +13,5 @@ soak-kills:
 	BROOMD_KILLS=$(KILLS) $(MAKE) test-daemon PYTEST='-k across_kills'
 
 soak-failovers:
-	BROOMD_FAILOVERS=$(FAILOVERS) BROOMD_SEED=$(SEED) $(MAKE) test-daemon \
+	BROOMD_FAILOVERS=$(FAILOVERS) BROOMD_SEED=$(SEED) BROOMD_PREVIOUS=$(PREVIOUS) $(MAKE) test-daemon \
 		TESTS=tests/daemon/replication/test_chaos.py PYTEST='-s -m slow'

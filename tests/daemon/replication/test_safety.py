@@ -79,6 +79,24 @@ def test_a_backup_is_kept_on_a_node_that_has_replica_of(pair, start, tmp_path):
     assert set(contents(restored)) == {b"precious"}
 
 
+def test_a_group_is_restored_from_a_backup_as_the_manual_says(pair, follow, tmp_path):
+    primary, replica = pair
+    ask(replica, "REPLICAOF", "NO", "ONE")
+    ask(primary, "REPLICAOF", "127.0.0.1", replica.port)
+    assert run("backup", "--data-dir", replica.data_dir, tmp_path / "backup").returncode == 0
+    ask(replica, "FLUSHALL")
+    wait_level(replica, primary)
+    for node in pair:
+        node.stop()
+        shutil.rmtree(node.data_dir)
+        shutil.copytree(tmp_path / "backup", node.data_dir)
+    ask(primary.start(), "SET", "later", 1)
+    empty = follow(primary, "empty")
+    wait_level(primary, replica.start(), empty)
+    assert set(contents(replica)) == set(contents(empty)) == {b"precious", b"later"}
+    assert stat(replica, "full_copies") == 0
+
+
 def test_a_replica_from_before_the_oldest_history_takes_a_copy(pair):
     primary, replica = pair
     replica.stop()

@@ -1,9 +1,10 @@
-"""A piece of network in front of a node, which can be cut and can corrupt what it carries."""
+"""A piece of network in front of a node, which can be cut or slowed and can corrupt bytes."""
 
 import contextlib
 import math
 import socket
 import threading
+import time
 
 from harness import free_port
 
@@ -20,6 +21,7 @@ class Relay:
         self.allowance = math.inf  # bytes that may still come from the node
         self.flip_at = None        # how many of them come before one is changed
         self.carried = 0           # from the node
+        self.delay = 0             # seconds for each piece, each way
         self.rewrite = bytes       # what goes to the node
         threading.Thread(target=self.accept, daemon=True).start()
 
@@ -40,7 +42,7 @@ class Relay:
     def heal(self):
         with self.changed:
             self.marks.clear()
-            self.allowance = math.inf
+            self.allowance, self.delay = math.inf, 0
             self.changed.notify_all()
 
     def reset(self):
@@ -82,6 +84,8 @@ class Relay:
         with contextlib.suppress(OSError):
             while True:
                 data = bytearray(source.recv(1 << 16))
+                if self.delay:
+                    time.sleep(self.delay)
                 with self.changed:
                     self.changed.wait_for(is_open)
                     if from_node:

@@ -1,14 +1,19 @@
 """Three daemons under three stock Sentinels, each daemon behind a relay."""
 
 import contextlib
+import os
+import shutil
 import time
 
-from harness import Client, free_port, wait_for
+from harness import ROOT, Client, free_port, wait_for
 from nodes import address, ask, info
 from programs import serving
 from relay import Relay
+from traps import Traps
 
 NAME = "broomd"
+REPOINT = ROOT / "scripts/repoint-proxy.sh"
+NUTCRACKER = shutil.which("nutcracker", path=os.environ["PATH"] + ":/usr/sbin") or "nutcracker"
 
 # Sentinel's own pace makes an old primary wait for eight seconds and more.
 BRISK = ("PUBLISH-PERIOD", 250, "INFO-PERIOD", 500, "PING-PERIOD", 500, "ASK-PERIOD", 100)
@@ -18,8 +23,27 @@ def pairs(flat):
     return {name.decode(): value.decode() for name, value in zip(flat[::2], flat[1::2])}
 
 
+class Proxy:
+    """twemproxy before one shard, started again whenever Sentinel's script ends it."""
+
+    def __init__(self, stack, directory, primary_port):
+        self.port, conf, pid = free_port(), directory / "nutcracker.yml", directory / "proxy.pid"
+        pool = (ROOT / "docs/nutcracker.yml").read_text().partition("    - ")[0]
+        conf.write_text(pool.replace(":7460", f":{self.port}")
+                        + f"    - 127.0.0.1:{primary_port}:1 {NAME}\n")
+        self.environment = [f"BROOMD_PROXY_CONF={conf}", f"BROOMD_PROXY_RESTART=kill $(cat {pid})"]
+        stack.enter_context(serving(
+            self.port, directory / "proxy.log", "sh", "-c",
+            'while :; do "$@" & echo $! >"$0"; wait; sleep 0.05; done', pid, NUTCRACKER, "-c", conf,
+            "-o", "/dev/stderr", "--stats-addr", "127.0.0.1", "--stats-port", free_port()))
+
+    def connect(self):
+        return Client(self.port)
+
+
 class Sentinel:
-    def __init__(self, stack, directory, primary_port, down_after, password, user=None):
+    def __init__(self, stack, directory, primary_port, down_after, password, user=None,
+                 proxy=None):
         self.port = free_port()
         self.log_path = directory / f"sentinel-{self.port}.log"
         conf = self.log_path.with_suffix(".conf")
@@ -30,8 +54,10 @@ class Sentinel:
             f"sentinel failover-timeout {NAME} 5000\n"
             f"sentinel parallel-syncs {NAME} 2\n"
             + (f"sentinel auth-pass {NAME} {password}\n" if password else "")
-            + (f"sentinel auth-user {NAME} {user}\n" if user else ""))
-        stack.enter_context(serving(self.port, self.log_path, "redis-sentinel", conf))
+            + (f"sentinel auth-user {NAME} {user}\n" if user else "")
+            + (f'sentinel client-reconfig-script {NAME} "{REPOINT}"\n' if proxy else ""))
+        stack.enter_context(serving(self.port, self.log_path, "env",
+                                    *(proxy.environment if proxy else []), "redis-sentinel", conf))
 
     def connect(self):
         return Client(self.port)
@@ -52,19 +78,25 @@ class Sentinel:
 class Group:
     """Nodes and Sentinels know each other by the relays' ports. `start` is the fixture."""
 
-    def __init__(self, stack, start, directory, brisk, down_after=1000, **settings):
-        self.nodes, self.relays = [], {}
+    def __init__(self, stack, start, directory, brisk, down_after=1000, proxied=False,
+                 faulty=False, **settings):
+        self.nodes, self.relays, self.traps = [], {}, {}
         for name in "abc":
             port = free_port()
             relay = stack.enter_context(Relay(port))
             role = {"replica_of": address(self.relays[self.nodes[0]])} if self.nodes else {}
-            node = start(name=name, port=port, announce_address=address(relay), **role, **settings)
+            traps = Traps(directory / f"traps-{name}")
+            node = start(name=name, port=port, announce_address=address(relay), **role, **settings,
+                         **(traps.options("disk") if faulty else {}))
+            self.traps[node] = traps
             self.nodes.append(node)
             self.relays[node] = relay
         wait_for(self.is_linked)
+        first = self.relays[self.nodes[0]].port
+        self.proxy = Proxy(stack, directory, first) if proxied else None
         self.sentinels = [
-            Sentinel(stack, directory, self.relays[self.nodes[0]].port, down_after,
-                     settings.get("password")) for _ in range(3)]
+            Sentinel(stack, directory, first, down_after, settings.get("password"),
+                     proxy=self.proxy) for _ in range(3)]
         for sentinel in self.sentinels if brisk else []:
             assert ask(sentinel, "SENTINEL", "DEBUG", *BRISK) == "OK"
         self.settle()
