@@ -109,7 +109,7 @@ static void find_fork(struct applier *applier)
 static bool check_term(struct applier *applier, struct store_error *error)
 {
     struct role role = node_role(applier->node);
-    if (applier->claiming || applier->greeting.term >= role_term(&role) ||
+    if (applier->claiming || applier->greeting.term >= role_least_term(&role) ||
         applier->greeting.point.origin != store_point(store_of(applier)).origin)
         return true;
     tell_declined(applier);

@@ -136,6 +136,7 @@ static void reply_standing(struct call *call, struct store_point asker)
         .run = node->run,
         .state = role.state,
         .term = role_term(&role),
+        .promised = role.promised,
         .point = store_sound_point(call->services->store),
         .shared = node_shared_sequence(node, asker),
         .chosen = role.chosen,

@@ -13,7 +13,7 @@ enum {
     WORD_SIZE = 16,
     ARGUMENTS_1_1 = 8,
     ARGUMENTS = 10,
-    STANDING_WORDS = 10,
+    STANDING_WORDS = 11,
 };
 
 unsigned handshake_write_auth(struct buffer *out, const char *user, const char *password)
@@ -86,10 +86,11 @@ bool handshake_read(struct handshake *handshake, const struct slice *argv, size_
 
 const char *standing_print(const struct standing *standing, char text[STANDING_TEXT_SIZE])
 {
-    snprintf(text, STANDING_TEXT_SIZE, "OK" WORD WORD WORD WORD WORD WORD WORD WORD WORD WORD,
+    snprintf(text, STANDING_TEXT_SIZE, "OK" WORD WORD WORD WORD WORD WORD WORD WORD WORD WORD WORD,
              standing->run, (uint64_t)standing->state, standing->term, standing->point.origin,
              standing->point.history, standing->point.sequence, standing->shared,
-             (uint64_t)standing->chosen, (uint64_t)standing->eligible, (uint64_t)standing->linked);
+             (uint64_t)standing->chosen, (uint64_t)standing->eligible, (uint64_t)standing->linked,
+             standing->promised);
     return text;
 }
 
@@ -112,6 +113,7 @@ bool standing_parse(struct standing *standing, struct slice text)
         .chosen = words[7] != 0,
         .eligible = words[8] != 0,
         .linked = words[9] != 0,
+        .promised = words[10],
     };
     return true;
 }

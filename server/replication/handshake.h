@@ -42,7 +42,7 @@ bool handshake_read(struct handshake *handshake, const struct slice *argv, size_
 struct standing {
     uint64_t run; /* random for each process, so that a node knows itself under any address */
     enum role_state state;
-    uint64_t term;
+    uint64_t term, promised;
     struct store_point point;
     uint64_t shared; /* the last commit that it has in common with the one that asks */
     bool chosen;     /* see struct role */

@@ -3,7 +3,8 @@
 #include "server/monitor/log.h"
 #include "server/replication/survey.h"
 
-/* How long a primary keeps a backlog, and its peers, after its last replica has gone. */
+/* How long a primary keeps a backlog after its last replica has gone, and remembers one that has.
+ */
 #define BACKLOG_TIME (SECOND * 24 * 60 * 60)
 
 static void strike_off(void *absent, const struct replica *replica)
@@ -66,14 +67,32 @@ static void ask_absent_peers(struct node *node, uint64_t generation, bool starti
         return;
     }
 
+    /* Any that have gone on without this node have joined another group. */
     absent = absent_peers(node);
     for (size_t i = 0; i < survey.count && node->generation == generation; i++) {
         const struct answer *answer = &survey.answers[i];
         const struct standing *peer = &answer->standing;
         if (answer->outcome == DIAL_ACCEPTED && addresses_hold(&absent, &answer->address) &&
-            (peer->state == ROLE_PRIMARY ? peer->term > term || peer->point.origin != origin
-                                         : peer->linked && peer->point.origin != origin))
+            (peer->state == ROLE_PRIMARY || peer->linked) &&
+            (peer->term > term || peer->point.origin != origin))
             node_note_peer(node, &answer->address, false);
+    }
+}
+
+/* `gone` has been absent since `since`. A full list must never cost a connected peer its place. */
+static void forget_old_peers(struct node *node, struct addresses *gone, int64_t *since)
+{
+    struct addresses absent = absent_peers(node);
+    for (size_t i = gone->count; i-- > 0;)
+        if (!addresses_hold(&absent, &gone->items[i]))
+            addresses_remove(gone, &gone->items[i]);
+    if (clock_monotonic() - *since > BACKLOG_TIME) {
+        for (size_t i = 0; i < gone->count; i++)
+            node_note_peer(node, &gone->items[i], false);
+        *gone = absent;
+        *since = clock_monotonic();
+    } else if (absent.count > 0 && node_role(node).peers.count == ADDRESSES_MAX) {
+        node_note_peer(node, &absent.items[0], false);
     }
 }
 
@@ -85,13 +104,15 @@ void leader_check(struct node *node)
 
 void leader_run(struct node *node, uint64_t generation)
 {
-    int64_t attended_at = clock_monotonic();
+    int64_t attended_at = clock_monotonic(), gone_since = attended_at;
+    struct addresses gone = absent_peers(node);
     while (node->generation == generation) {
         replicas_tick(&node->replicas);
         if (replicas_summarize(&node->replicas, NULL, NULL).connected > 0)
             attended_at = clock_monotonic();
         else if (clock_monotonic() - attended_at > BACKLOG_TIME)
             node_expect_replicas(node, false);
+        forget_old_peers(node, &gone, &gone_since);
         pause_unless_woken(node->wake, SECOND);
         if (node->generation == generation)
             ask_absent_peers(node, generation, false);

@@ -109,7 +109,7 @@ bool node_change(struct node *node, enum role_event event, struct role *role, bo
     if (before == ROLE_PRIMARY)
         node->level_at = clock_monotonic();
     if (role->state == ROLE_CANDIDATE)
-        node->callers.with_more.count = node->callers.without.count = 0;
+        node->callers.all.count = node->callers.without_more.count = 0;
     node->role = *role;
     node->link = new_link();
     keep_backlog(node);
@@ -180,9 +180,10 @@ void node_note_peer(struct node *node, const struct endpoint *address, bool belo
 void node_note_caller(struct node *node, const struct endpoint *address, bool has_more)
 {
     pthread_mutex_lock(&node->lock);
-    struct addresses *set = has_more ? &node->callers.with_more : &node->callers.without;
-    bool news = !addresses_hold(set, address);
-    addresses_add(set, address);
+    bool news = !addresses_hold(&node->callers.all, address);
+    addresses_add(&node->callers.all, address);
+    if (!has_more)
+        addresses_add(&node->callers.without_more, address);
     pthread_mutex_unlock(&node->lock);
     if (news)
         (void)eventfd_write(node->wake, 1);
@@ -210,6 +211,7 @@ static bool take_setting(struct role *role, const struct endpoint *setting, bool
         role->state = role_state_after(role->state, EVENT_FOLLOW);
         role->primary = *setting;
         role->peers.count = 0;
+        role->promised = 0;
         role->consent = restored ? LOSS_NONE : LOSS_ALL;
     }
     return true;

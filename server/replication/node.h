@@ -24,9 +24,9 @@ struct primary_link {
     struct store_error trouble; /* why the last attempt ended; empty once it is up */
 };
 
-/* The nodes that have asked to follow a candidate, by whether they have commits that it lacks. */
+/* The nodes that have asked to follow a candidate, and those that have no commit that it lacks. */
 struct callers {
-    struct addresses with_more, without;
+    struct addresses all, without_more;
 };
 
 struct node {

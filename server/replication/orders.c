@@ -1,6 +1,7 @@
 #include "server/replication/orders.h"
 
 #include <inttypes.h>
+#include <sys/param.h>
 
 #include "server/monitor/log.h"
 
@@ -21,8 +22,10 @@ bool order_follow(struct node *node, const struct endpoint *primary, bool by_sen
     char text[ENDPOINT_TEXT_SIZE];
     struct role role = node_seize(node);
     role_point_at(&role, primary, consent_of(&role, by_sentinel));
-    if (!by_sentinel)
-        role.peers.count = 0; /* it may be joining another group */
+    if (!by_sentinel) { /* it may be joining another group */
+        role.peers.count = 0;
+        role.promised = 0;
+    }
     bool done = node_change(node, EVENT_FOLLOW, &role, by_sentinel, error);
     if (done)
         log_line(LOG_LEVEL_INFO, "now a replica of %s, by order of %s",
@@ -34,8 +37,10 @@ bool order_follow(struct node *node, const struct endpoint *primary, bool by_sen
 bool order_detach(struct node *node, struct store_error *error)
 {
     struct role old = node_seize(node);
-    struct role role = {
-        .id = old.id, .configured = old.configured, .term = old.term + 1, .has_replicas = true};
+    struct role role = {.id = old.id,
+                        .configured = old.configured,
+                        .term = MAX(old.term, old.promised) + 1,
+                        .has_replicas = true};
     bool done = old.state == ROLE_PRIMARY || node_change(node, EVENT_DETACH, &role, false, error);
     if (done && old.state != ROLE_PRIMARY)
         log_line(LOG_LEVEL_INFO, "now a primary, after commit %" PRIu64 ", by order of a client",
@@ -82,7 +87,8 @@ static bool accepts(struct node *node, const struct role *role, const struct han
 {
     if (claim->point.origin != store_point(node->services->store).origin)
         return store_fail(error, "it holds an unrelated database");
-    return claim->term > role_term(role) || store_fail(error, "it has seen a later promotion");
+    return claim->term > role_least_term(role) ||
+           store_fail(error, "it has seen a later promotion");
 }
 
 bool order_hand_over(struct node *node, const struct endpoint *successor,
@@ -92,13 +98,16 @@ bool order_hand_over(struct node *node, const struct endpoint *successor,
     struct role role = node_seize(node);
     bool done = (successor->port || store_fail(error, "the candidate has no port")) &&
                 (!claim || accepts(node, &role, claim, error));
-    if (done && !(role_state_follows(role.state) && endpoint_equal(&role.primary, successor))) {
+    if (done) {
+        bool news = !role_state_follows(role.state) || !endpoint_equal(&role.primary, successor);
         if (!role_is_replica(&role))
             node->stepped_down_at = clock_monotonic();
         role_point_at(&role, successor, LOSS_NONE);
+        role.promised = claim ? claim->term : role.promised;
         done = node_change(node, EVENT_CLAIMED, &role, true, error);
-        log_line(LOG_LEVEL_INFO, "now a replica of %s: Sentinel is promoting it",
-                 endpoint_print(successor, text));
+        if (news)
+            log_line(LOG_LEVEL_INFO, "now a replica of %s: Sentinel is promoting it",
+                     endpoint_print(successor, text));
     }
     node_release(node);
     return done;
@@ -123,7 +132,7 @@ void order_note_request(struct node *node, const struct handshake *request)
     if (!role_state_is_promoting(role.state))
         return;
 
-    /* One that follows this node confirms nothing for another. If it has more, it is claimed. */
+    /* One that follows this node confirms nothing for another. It is claimed too, if it can be. */
     struct store_point point = request->point;
     node_note_caller(node, &request->address,
                      point.origin == store_point(node->services->store).origin &&

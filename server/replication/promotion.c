@@ -50,7 +50,7 @@ static void look_for_rival(struct round *round)
         const struct standing *peer = &answer->standing;
         if (!is_related(round, answer))
             continue;
-        round->term = MAX(round->term, peer->term + 1);
+        round->term = MAX(round->term, MAX(peer->term, peer->promised) + 1);
         if (is_on_newer_branch(round->node, peer) ||
             (round->role.state == ROLE_ISOLATED && peer->state == ROLE_PRIMARY &&
              peer->term > round->role.term))
@@ -158,14 +158,14 @@ static void run_round(struct round *round)
 {
     struct node *node = round->node;
     round->role = node_role(node);
-    round->term = round->role.term + 1;
+    round->term = MAX(round->role.term, round->role.promised) + 1;
 
     struct callers callers = node_callers(node);
     struct addresses peers = round->role.peers;
     addresses_add(&peers, &round->role.primary);
-    for (size_t i = 0; i < callers.with_more.count; i++)
-        addresses_add(&peers, &callers.with_more.items[i]);
-    round->reached = callers.without;
+    for (size_t i = 0; i < callers.all.count; i++)
+        addresses_add(&peers, &callers.all.items[i]);
+    round->reached = callers.without_more;
 
     survey_take(&round->survey, node, round->generation, &peers);
     look_for_rival(round);

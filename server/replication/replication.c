@@ -48,9 +48,11 @@ static const char *distress(void *context)
     if (replicas.outranked)
         return "a replica has newer data than this primary";
 
-    /* With no replica to take over, clients are better off finding this one: they can delete. */
+    /* With no replica to take over, clients are better off finding a full node: they can delete. */
     enum store_status failure = store_disk_failure(node->services->store);
-    return failure != STORE_OK && replicas.connected > 0 ? store_strerror(failure) : NULL;
+    bool halted = failure == STORE_EHALTED || failure == STORE_EMOVED;
+    return halted || (failure != STORE_OK && replicas.connected > 0) ? store_strerror(failure)
+                                                                     : NULL;
 }
 
 /* Tools leave the lock file empty, and a daemon does not. So an empty one marks a backup or an

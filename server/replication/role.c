@@ -30,14 +30,14 @@ void role_point_at(struct role *role, const struct endpoint *primary, enum loss 
 static size_t print(const struct role *role, char text[ROLE_FILE_SIZE])
 {
     char primary[ENDPOINT_TEXT_SIZE], configured[ENDPOINT_TEXT_SIZE], peers[ADDRESSES_TEXT_SIZE];
-    return (size_t)snprintf(text, ROLE_FILE_SIZE,
-                            "id=%" PRIu64 "\nprimary=%s\nconfigured=%s\nterm=%" PRIu64
-                            "\nconsent=%d\nin_step=%" PRIu64
-                            "\nhas_replicas=%d\nstate=%d\nchosen=%d\npeers=%s\n",
-                            role->id, endpoint_print(&role->primary, primary),
-                            endpoint_print(&role->configured, configured), role->term,
-                            (int)role->consent, role->in_step, role->has_replicas, (int)role->state,
-                            role->chosen, addresses_print(&role->peers, peers));
+    return (size_t)snprintf(
+        text, ROLE_FILE_SIZE,
+        "id=%" PRIu64 "\nprimary=%s\nconfigured=%s\nterm=%" PRIu64 "\nconsent=%d\nin_step=%" PRIu64
+        "\nhas_replicas=%d\nstate=%d\nchosen=%d\npromised=%" PRIu64 "\npeers=%s\n",
+        role->id, endpoint_print(&role->primary, primary),
+        endpoint_print(&role->configured, configured), role->term, (int)role->consent,
+        role->in_step, role->has_replicas, (int)role->state, role->chosen, role->promised,
+        addresses_print(&role->peers, peers));
 }
 
 /* What follows the next equals sign, to the end of its line. */
@@ -68,6 +68,7 @@ static bool parse(struct role *role, const char *text)
     bool is_old = strcmp(rest, "\n") == 0;
     role->state = (enum role_state)(next_number(&rest) % ROLE_STATE_END);
     role->chosen = next_number(&rest) != 0;
+    role->promised = next_number(&rest);
     (void)addresses_parse(&role->peers, next_value(&rest));
     if (role->state == ROLE_UNCHANGED)
         role->state = role->primary.port ? ROLE_REPLICA : ROLE_PRIMARY;

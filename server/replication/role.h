@@ -25,6 +25,7 @@ struct role {
     /* How many promotions lie behind the data. A primary that lacks a replica's last commits was
      * promoted without them if its term is higher, and has lost them if not. */
     uint64_t term;
+    uint64_t promised; /* the term of the last candidate that claimed it */
 
     enum loss consent; /* the most that the last order lets it lose; none once it is in step */
     uint64_t in_step;  /* the history in which it last came into step, or 0 */
@@ -43,6 +44,12 @@ static inline bool role_is_replica(const struct role *role)
 static inline uint64_t role_term(const struct role *role)
 {
     return role->consent >= LOSS_ALL ? 0 : role->term;
+}
+
+/* The lowest term that it follows, and that a candidate must exceed. */
+static inline uint64_t role_least_term(const struct role *role)
+{
+    return role->promised > role_term(role) ? role->promised : role_term(role);
 }
 
 /* Its former primary stays among its peers. */

@@ -6,7 +6,8 @@
  * 3. A write that sync_replicas 1 acknowledged is on two nodes. With one node lost, the candidate
  *    is the other or claims it.
  * 4. A candidate that cannot take a peer's newer data stays a replica.
- * 5. Each promotion raises the term, and only an operator makes a node follow a lower term. */
+ * 5. Each promotion raises the term. Once a node has been claimed for a term, only an operator can
+ *    make it follow a lower one. */
 #include "server/replication/state.h"
 
 #define PRIMARY ROLE_PRIMARY

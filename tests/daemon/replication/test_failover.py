@@ -3,10 +3,11 @@
 import concurrent.futures
 import errno
 import shutil
+import types
 
 import pytest
 
-from harness import encode, wait_for
+from harness import encode, free_port, wait_for
 from nodes import (address, ask, contents, info, is_error, order_as_sentinel, ping_as_sentinel,
                    stat, try_as_sentinel, wait_level, wait_linked, wait_logged, wait_writable)
 
@@ -153,6 +154,26 @@ def test_sentinel_cannot_point_a_replica_at_a_replaced_primary(forked):
     assert ask(other, "GET", "precious") == b"1" and ask(old, "PING") == "PONG"
 
 
+def test_a_claimed_replica_confirms_nothing_for_the_old_primary(start, follow, relay_to):
+    """Even if the new primary is lost before the replica has connected to it."""
+    old = start(name="old", sync_replicas=1)
+    port = free_port()
+    relay = relay_to(types.SimpleNamespace(port=port))
+    new = follow(old, "new", port=port, announce_address=address(relay))
+    other = follow(old, "other")
+    wait_writable(old)
+    assert ask(old, "SET", "shared", 1) == "OK"
+    wait_for(lambda: address(other) in (new.data_dir / "role").read_text())
+    old.kill()
+    relay.cut()
+    order_as_sentinel(new, "NO", "ONE")
+    new.kill()
+    relay.reset()
+    order_as_sentinel(other, "127.0.0.1", old.start().port)
+    wait_for(lambda: is_error(ping_as_sentinel(old), "MISCONF"))
+    assert is_error(ask(old, "SET", "key", 1), "NOREPLICAS")
+
+
 def test_a_primary_that_came_back_empty_asks_to_be_replaced(trio):
     primary = trio[0]
     primary.kill()
@@ -178,13 +199,12 @@ def test_a_handover_outlasts_a_restart_with_nobody_to_ask(start, follow):
     assert "master_failover_state" not in info(new.start())  # which Valkey's Sentinel would act on
 
 
-def test_a_primary_goes_on_after_a_client_detaches_its_replica(start, follow):
-    primary = start(name="primary")
-    replica = follow(primary)
-    wait_acquainted(primary, replica)
-    assert ask(replica, "REPLICAOF", "NO", "ONE") == "OK"
-    wait_for(lambda: address(replica) not in (primary.data_dir / "role").read_text())
-    assert ask(primary.restart(), "SET", "key", 1) == "OK"
+def test_a_primary_goes_on_after_a_client_makes_a_new_group_of_its_replicas(trio):
+    primary, first, second = trio
+    assert ask(first, "REPLICAOF", "NO", "ONE") == "OK"
+    assert ask(second, "REPLICAOF", "127.0.0.1", first.port) == "OK"
+    wait_for(lambda: "peers=\n" in (primary.data_dir / "role").read_text())
+    assert info(primary.restart())["role"] == "master"
 
 
 @pytest.mark.parametrize("by", ["Sentinel", "hand"])

@@ -121,9 +121,20 @@ class Group:
             return (self.is_linked() and info(primary).get("min_slaves_good_slaves") == "2"
                     and all(sentinel.is_content(port) for sentinel in self.sentinels))
 
+    def break_tie(self):
+        """A Sentinel that ends its failover after a later one keeps its own choice, under the later
+        epoch. Only another failover makes them agree."""
+        views = {each: each.view() for each in self.sentinels}
+        if (len({view["config-epoch"] for view in views.values()}) == 1
+                and len({view["port"] for view in views.values()}) > 1
+                and any(view["role-reported"] == "slave" and "s_down" in view["flags"]
+                        for view in views.values())):
+            for sentinel in [each for each in views if views[each]["flags"] == "master"][:1]:
+                print("the Sentinels disagree:", ask(sentinel, "SENTINEL", "FAILOVER", NAME))
+
     def settle(self):
         """Waits until everybody agrees on one primary with two replicas, and returns it."""
-        wait_for(lambda: self.is_settled() or time.sleep(0.1), timeout=120)
+        wait_for(lambda: self.is_settled() or self.break_tie() or time.sleep(0.1), timeout=120)
         return self.primary()
 
     def cut_link_of(self, replica):
