@@ -15,8 +15,8 @@ def logged(client):
 def test_the_slow_log_names_the_slow_command_in_a_pipeline_and_in_a_transaction(client):
     """No machine matches this pattern in the default 10 ms. A fast command may be logged too, if
     its thread loses the processor, so only most of them must be missing."""
-    slow, fast = (b"KEYS", b"*" + b"a" * 5000 + b"b"), [("GET", "k")] * 100
-    client.fill(b"a" * 20000 + b"%d" % i for i in range(2))
+    slow, fast = (b"KEYS", b"*" + b"a" * 2000 + b"b"), [("GET", "k")] * 100
+    client.fill(b"a" * 10000 + b"%d" % i for i in range(2))
     client.pipeline([*fast, slow, *fast, ["MULTI"], *fast, slow, *fast, ["EXEC"]])
     names = [words[0] for words in logged(client)]
     assert names.count(b"KEYS") == 2 and b"EXEC" in names and len(names) < 100

@@ -184,6 +184,8 @@ def in_order(command, reply):
         return reply
     if command[0] == "EXEC":
         return [in_order(*pair) for pair in zip(command[1:], reply, strict=True)]
+    if command[0] == "HSCAN":
+        return [reply[0], sorted(reply[1])]
     if command[0] == "HGETALL":
         return sorted(zip(reply[::2], reply[1::2]))
     return sorted(reply) if command[0] == "SMEMBERS" else reply
