@@ -125,6 +125,21 @@ static void put_text(struct dns_response *response, struct slice text, uint32_t 
     }
 }
 
+/* DNS allows no two equal records, and texts that differ may be equal once they are cut or cleaned.
+ * The TXT records begin at `first`, and this drops the one at `last` if it repeats another. */
+static void drop_if_repeated(struct dns_response *response, size_t first, size_t last)
+{
+    uint8_t *bytes = response->bytes;
+    for (size_t at = first; at < last;
+         at += RECORD_HEAD_SIZE + ldns_read_uint16(bytes + at + RECORD_HEAD_SIZE - 2)) {
+        if (memcmp(bytes + at, bytes + last, response->size - last) == 0) {
+            response->size = last;
+            ldns_write_uint16(bytes + LDNS_ANCOUNT_OFF, (uint16_t)(LDNS_ANCOUNT(bytes) - 1));
+            return;
+        }
+    }
+}
+
 static void put_soa(struct dns_response *response, const struct dns_query *query,
                     const struct dns_answer *answer)
 {
@@ -173,9 +188,10 @@ void dns_response_write(struct dns_response *response, const struct dns_query *q
                         LDNS_IP4ADDRLEN);
         put_32(response, answer->address);
     }
-    for (size_t i = 0; i < answer->text_count; i++) {
-        size_t room = DNS_RESPONSE_MAX - OPT_SIZE - response->size;
+    for (size_t i = 0, first = response->size; i < answer->text_count; i++) {
+        size_t start = response->size, room = DNS_RESPONSE_MAX - OPT_SIZE - start;
         put_text(response, answer->texts[i], answer->ttl, room / (answer->text_count - i));
+        drop_if_repeated(response, first, start);
     }
     if (answer->soa != DNS_SOA_NONE)
         put_soa(response, query, answer);

@@ -122,6 +122,7 @@ def test_values_are_one_line_each_and_cut_to_fit_512_bytes(serve):
     _, client, port = serve(dns_zones=f"one=domain:list0,all=domain:{'+'.join(keys)}")
     for key in keys:
         client("HSET", key, "long", key + "é" * 1000, "same", "one reason", "empty", "")
+        client("HSET", key, "alike", "a" + chr(1 + keys.index(key)) + "b")
     client("HSET", "list0", "odd", 'a\r\n250 "$\\%s\0é', "fits", "v" * 400)
     assert verdict(port, "odd.one", "TXT") == ['a  250 "$\\%s é']
     assert verdict(port, "fits.one", "TXT") == ["v" * 400]
@@ -130,6 +131,8 @@ def test_values_are_one_line_each_and_cut_to_fit_512_bytes(serve):
     assert verdict(port, "empty.all") == ["127.0.255.254"]
     longest = ".".join(["a" * 60] * 3 + ["b" * 61]) + "."
     with udp_socket(port) as udp:
+        udp.send(dns.message.make_query("alike.all", "TXT").to_wire())
+        assert len(dns.message.from_wire(udp.recv(4096), one_rr_per_rrset=True).answer) == 1
         for name in ("long.one", "a.long.one", "long.all", longest + "long.one",
                      longest + "long.all"):
             udp.send(dns.message.make_query(name, "ANY", payload=4096, use_edns=0).to_wire())
