@@ -18,12 +18,13 @@ enum {
 
 unsigned handshake_write_auth(struct buffer *out, const char *user, const char *password)
 {
-    if (*password && strcmp(user, "default") != 0)
+    bool named = strcmp(user, "default") != 0;
+    if (named)
         buffer_printf(out, "*3\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n$%zu\r\n%s\r\n", strlen(user), user,
                       strlen(password), password);
     else if (*password)
         buffer_printf(out, "*2\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n", strlen(password), password);
-    return *password != '\0';
+    return named || *password;
 }
 
 void handshake_write(struct buffer *out, const struct handshake *handshake)

@@ -31,7 +31,7 @@ struct handshake {
     enum purpose purpose;
 };
 
-/* Writes AUTH, unless the password is empty. Returns how many replies will come. */
+/* Writes AUTH, unless it is the default user with no password. Returns how many replies come. */
 unsigned handshake_write_auth(struct buffer *out, const char *user, const char *password);
 void handshake_write(struct buffer *out, const struct handshake *handshake);
 

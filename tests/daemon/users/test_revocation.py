@@ -62,9 +62,9 @@ def test_turning_the_default_user_off_logs_out_those_who_are_idle(serve, login, 
 
 
 def test_a_replica_is_listed_and_closed_by_its_user(serve, login):
-    primary = serve(ADMIN, APP)
-    serve(ADMIN, APP, name="replica", replica_of=address(primary), primary_user="app",
-          primary_password="pw")
+    users = [ADMIN, "user app on nopass +replicate"]
+    primary = serve(*users)
+    serve(*users, name="replica", replica_of=address(primary), primary_user="app")
     admin = login(primary, "admin")
     assert admin("SET", "k", "v") == "OK" and admin("WAIT", 1, 0) == 1
     assert b" user=app " in admin("CLIENT", "LIST", "TYPE", "replica")
