@@ -16,7 +16,7 @@ enum {
 
 struct refusal_entry {
     struct refusal refusal; /* points into `user` and `object` */
-    uint64_t count;
+    uint64_t count, next_logged;
     int64_t latest; /* clock_monotonic() */
     struct buffer client;
     char user[TEXT_MAX], object[TEXT_MAX];
@@ -65,6 +65,7 @@ static struct refusal_entry *create_entry(const struct refusal *refusal)
     if (!entry)
         return NULL;
     entry->refusal = *refusal;
+    entry->next_logged = 1;
     entry->refusal.user.data = memcpy(entry->user, refusal->user.data, refusal->user.size);
     entry->refusal.object.data = memcpy(entry->object, refusal->object.data, refusal->object.size);
     return entry;
@@ -99,13 +100,16 @@ static const char *const reasons[] = {
     [REFUSED_CHANNEL] = "channel",
 };
 
-static void log_refusal(const struct refusal *refusal, const char *address, uint64_t unlogged)
+static void log_refusal(const struct refusal *refusal, const char *address, uint64_t count,
+                        uint64_t unlogged)
 {
-    char user[TEXT_MAX], object[TEXT_MAX], note[64] = "";
+    char user[TEXT_MAX], object[TEXT_MAX], note[96] = "";
     slice_escape(refusal->user, user, sizeof user);
     slice_escape(refusal->object, object, sizeof object);
+    int size = count > 1 ? snprintf(note, sizeof note, " (%" PRIu64 " times)", count) : 0;
     if (unlogged > 0)
-        (void)snprintf(note, sizeof note, " (%" PRIu64 " earlier refusals have no line)", unlogged);
+        (void)snprintf(note + size, sizeof note - (size_t)size,
+                       " (%" PRIu64 " earlier refusals have no line)", unlogged);
 
     if (refusal->user_is_unknown)
         log_line(LOG_LEVEL_WARNING, "refused AUTH from %s: no such user%s", address, note);
@@ -120,25 +124,31 @@ static void log_refusal(const struct refusal *refusal, const char *address, uint
 
 void refusals_add(struct refusals *refusals, struct refusal refusal, const struct client *client)
 {
+    if (refusal.user_is_unknown)
+        refusal.user = slice_of("(unknown)");
     refusal.user.size = MIN(refusal.user.size, TEXT_MAX);
     refusal.object.size = MIN(refusal.object.size, TEXT_MAX);
     int64_t now = clock_monotonic();
-    uint64_t unlogged = 0;
+    uint64_t unlogged = 0, count = 1;
+    bool due = true;
 
     pthread_mutex_lock(&refusals->lock);
     struct refusal_entry *entry = take_repeated(refusals, &refusal, now);
-    bool logs = !entry && may_log(refusals, &unlogged);
-    refusals->unlogged += !logs;
     if (entry || (entry = create_entry(&refusal))) {
-        entry->count++;
+        count = ++entry->count;
+        due = count == entry->next_logged;
+        if (due)
+            entry->next_logged *= 10;
         entry->latest = now;
         buffer_truncate(&entry->client, 0);
         client_describe(client, &entry->client);
         put_first(refusals, entry);
     }
+    bool logs = due && may_log(refusals, &unlogged);
+    refusals->unlogged += due && !logs;
     pthread_mutex_unlock(&refusals->lock);
     if (logs)
-        log_refusal(&refusal, client->address, unlogged);
+        log_refusal(&refusal, client->address, count, unlogged);
 }
 
 static void reply_pair(struct reply *reply, const char *name, struct slice value)

@@ -22,8 +22,7 @@ enum refusal_reason {
 struct refusal {
     enum refusal_reason reason;
     bool in_transaction;
-    bool
-        user_is_unknown; /* its name may then be a password in the wrong place, and is not logged */
+    bool user_is_unknown; /* its name may be a password in the wrong place, so it is not kept */
     struct slice user;
     struct slice object; /* the command's name, the key or the channel */
 };
@@ -43,7 +42,7 @@ void refusals_init(struct refusals *refusals);
 void refusals_clear(struct refusals *refusals);
 
 /* Only for the thread that holds the client's session. A refusal that repeats within a minute is
- * counted in its entry, and is not logged again. */
+ * counted in its entry, and is logged again only when the count reaches a power of ten. */
 void refusals_add(struct refusals *refusals, struct refusal refusal, const struct client *client);
 
 /* Replies with up to `limit` entries, as ACL LOG does. */

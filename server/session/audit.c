@@ -19,6 +19,8 @@ static size_t count_public(const struct call *call)
         return 1;
     if (call->argc > 2 && (call_is(call, 0, "hello") || call_is(call, 0, "acl")))
         return 2;
+    if (call->argc > 3 && call_is(call, 0, "command") && call_is(call, 1, "getkeys"))
+        return 3;
     if (call->argc < 3 || !call_is(call, 0, "config") || call_is(call, 1, "get"))
         return call->argc;
 

@@ -124,12 +124,20 @@ def test_refusals_and_administration_are_logged_without_secrets(serve, login):
     admin.pipeline([
         ["AUTH", "hunter2", "admin"], ["HELLO", 2, "AUTH", "admin", "hunter2"], ["FLUSHALL"],
         ["CONFIG", "SET", "epsilon", 0.01, "primary_password", "hunter2"],
-        ["CONFIG", "SET", "requirepass", "hunter2"], ["ACL", "SETUSER", "x", ">hunter2"]])
+        ["CONFIG", "SET", "requirepass", "hunter2"], ["ACL", "SETUSER", "x", ">hunter2"],
+        ["COMMAND", "GETKEYS", "AUTH", "admin", "hunter2"]])
     lines = daemon.log.splitlines()
     for words in [("app", "flushall"), ("app", "forged"), ("user admin", "ran: FLUSHALL"),
                   ("user admin", "CONFIG SET epsilon 0.01 primary_password (redacted)")]:
         assert sum(all(word in line for word in words) for line in lines) == 1, words
-    assert "hunter2" not in daemon.log + repr(admin("SLOWLOG", "GET", -1))
+    assert "hunter2" not in daemon.log + repr([admin("SLOWLOG", "GET", -1), admin("ACL", "LOG")])
+
+
+def test_guessing_that_goes_on_is_logged_again(serve, connect):
+    daemon = serve(CLOSED, ADMIN)
+    connect(daemon).pipeline(("AUTH", "admin", guess) for guess in range(150))
+    lines = [line for line in daemon.log.splitlines() if "refused AUTH" in line]
+    assert [line.partition(" (")[2] for line in lines] == ["", "10 times)", "100 times)"]
 
 
 @pytest.mark.threads
