@@ -48,7 +48,7 @@ uint64_t holes_watch_readers(struct holes *holes, const struct database *databas
         holes->transaction = last;
         holes->end_page = end_page(database);
     }
-    return last - oldest;
+    return oldest;
 }
 
 static size_t number_at(MDB_val value, size_t index)

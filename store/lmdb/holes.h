@@ -15,7 +15,7 @@ struct holes {
     uint64_t next_page;             /* where a pass that ran out of time goes on; otherwise 0 */
 };
 
-/* Call it between transactions. Returns by how many the oldest snapshot is behind the last. */
+/* Call it between transactions. Returns the oldest snapshot that is held, or else the last. */
 uint64_t holes_watch_readers(struct holes *holes, const struct database *database);
 
 /* Punches until the pass is done, or the monotonic clock reaches `deadline`. It keeps other writers

@@ -25,24 +25,34 @@ static uint64_t unused_bytes(struct store *store)
     return disk - MIN(disk, used);
 }
 
+/* What the last transaction freed is spared, so an idle store first commits an empty one. */
+static void begin_pass(struct reclaim *reclaim, struct store *store, bool idle)
+{
+    if (idle) {
+        struct update update;
+        struct store_error ignored;
+        store_update_begin(store, &update);
+        store_update_commit(store, &update, &ignored);
+    }
+    reclaim->oldest = holes_watch_readers(&reclaim->holes, &store->database);
+    reclaim->was_idle = idle;
+}
+
 bool reclaim_step(struct reclaim *reclaim, struct store *store, bool idle)
 {
-    uint64_t oldest_before = reclaim->holes.transaction, unused = unused_bytes(store);
-    reclaim->long_reader = holes_watch_readers(&reclaim->holes, &store->database) > LONG_READER_LAG;
-    reclaim->kept = reclaim->holes.transaction == oldest_before ? MIN(reclaim->kept, unused) : 0;
+    uint64_t oldest = holes_watch_readers(&reclaim->holes, &store->database);
+    uint64_t unused = unused_bytes(store);
+    reclaim->long_reader = oldest + LONG_READER_LAG < database_last_transaction(&store->database);
+    bool may_gain = oldest != reclaim->oldest || (idle && !reclaim->was_idle);
+    reclaim->kept = may_gain ? 0 : MIN(reclaim->kept, unused);
     int64_t started = clock_monotonic();
     bool due = reclaim->holes.next_page > 0 || unused > reclaim->kept + threshold(store, idle);
     if (!due || reclaim->unsupported || (!idle && started < reclaim->next_at) ||
         atomic_load(&store->halted) != STORE_OK || atomic_load(&store->installing))
         return false;
 
-    struct store_error error;
-    if (idle && reclaim->holes.next_page == 0) { /* lets go of what the last transaction freed */
-        struct update update;
-        store_update_begin(store, &update);
-        store_update_commit(store, &update, &error);
-        holes_watch_readers(&reclaim->holes, &store->database);
-    }
+    if (reclaim->holes.next_page == 0)
+        begin_pass(reclaim, store, idle);
     int result = holes_punch(&reclaim->holes, &store->database, started + STEP_TIME);
     reclaim->next_at = clock_monotonic() + BUSY_PAUSE * (clock_monotonic() - started);
     if (reclaim->holes.next_page == 0)
@@ -56,6 +66,7 @@ bool reclaim_step(struct reclaim *reclaim, struct store *store, bool idle)
                      "not given back",
                      store->database.path);
     } else if (result != 0) {
+        struct store_error error;
         result_explain(result, "give back the free pages of", store->database.path, &error);
         store_complain(store, STORE_EIO, &error);
     }

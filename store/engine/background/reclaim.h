@@ -11,7 +11,12 @@ struct reclaim {
     bool long_reader; /* has held its snapshot through many transactions */
 
     struct holes holes;
-    uint64_t kept;   /* unused bytes of the file that the last pass could not give back */
+
+    /* Of the last pass. */
+    uint64_t oldest; /* snapshot, when it began */
+    bool was_idle;   /* then */
+    uint64_t kept;   /* unused bytes of the file that it could not give back */
+
     int64_t next_at; /* at the earliest */
     bool unsupported;
 };
