@@ -4,7 +4,7 @@
 #include "server/tools/owner.h"
 #include "server/tools/tools.h"
 #include "store/offline/check.h"
-#include "store/offline/rewrite.h"
+#include "store/offline/repair.h"
 
 bool tool_check(struct tool_call *call)
 {
@@ -12,12 +12,12 @@ bool tool_check(struct tool_call *call)
     const char *directory = task->directory;
     bool repairing = call->arguments->options & TOOL_REPAIR;
     bool dropping = call->arguments->options & TOOL_DROP_DAMAGED;
-    struct rewrite_result repair = {0};
+    struct rebuild_result repair = {0};
     struct check_result result;
 
     /* The repair comes first and never reads the derived tables, so their damage cannot stop it. */
     if (!(repairing ? owner_become : owner_become_to_read)(directory, &call->error) ||
-        (repairing && !rewrite_repair(task, dropping, &repair, &call->error)) ||
+        (repairing && !repair_database(task, dropping, &repair, &call->error)) ||
         !check_database(task, &result, &call->error))
         return false;
     if (result.damaged > 0)

@@ -201,19 +201,37 @@ static uint64_t checksum(struct store_bytes name, const char *stored, const char
                                 XXH3_64bits(name.data, name.size));
 }
 
+static char *encode_fields(const struct store_record *record, unsigned flags, char *out)
+{
+    if (flags & HAS_EXPIRY)
+        out = bytes_store(out, NUMBER_SIZE, (uint64_t)record->expires);
+    if (flags & HAS_KEY)
+        out = bytes_copy(bytes_store(out, KEY_LENGTH_SIZE, record->key.size), record->key);
+    return out;
+}
+
+static char *encode_value(const struct store_record *record, char *out)
+{
+    return record_is_collection(record) ? encode_header(record, out)
+                                        : bytes_copy(out, record->value);
+}
+
 void record_encode(const struct store_record *record, struct store_bytes name, char *out)
 {
     unsigned flags = flags_of(record);
     char *at = bytes_store(out + CHECKSUM_SIZE, LENGTH_SIZE, record_size(record));
-    at = bytes_store(at, 1, flags);
-    if (flags & HAS_EXPIRY)
-        at = bytes_store(at, NUMBER_SIZE, (uint64_t)record->expires);
-    if (flags & HAS_KEY)
-        at = bytes_copy(bytes_store(at, KEY_LENGTH_SIZE, record->key.size), record->key);
+    at = encode_fields(record, flags, bytes_store(at, 1, flags));
     if (flags & HAS_HEAD_CHECKSUM)
         at = bytes_store(at, CHECKSUM_SIZE, checksum(name, out, at));
-    at = record_is_collection(record) ? encode_header(record, at) : bytes_copy(at, record->value);
-    bytes_store(out, CHECKSUM_SIZE, checksum(name, out, at));
+    bytes_store(out, CHECKSUM_SIZE, checksum(name, out, encode_value(record, at)));
+}
+
+struct cell record_encode_cell(const struct store_record *record, struct store_bytes name,
+                               char *out)
+{
+    unsigned flags = flags_of(record);
+    const char *end = encode_value(record, encode_fields(record, flags, out));
+    return (struct cell){name, {out, (size_t)(end - out)}, CELL_VALUE, (unsigned char)flags};
 }
 
 void record_set_count(struct store_bytes name, char *stored, uint64_t count)

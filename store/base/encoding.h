@@ -89,6 +89,11 @@ size_t record_size(const struct store_record *record);
 /* Writes record_size() bytes. */
 void record_encode(const struct store_record *record, struct store_bytes name, char *out);
 
+/* As a block holds it, for a record that is short enough. It writes record_size() bytes, less
+ * RECORD_SIZE_MIN. */
+struct cell record_encode_cell(const struct store_record *record, struct store_bytes name,
+                               char *out);
+
 /* Changes the count in an encoded header, and touches no byte but that and the checksum. */
 void record_set_count(struct store_bytes name, char *stored, uint64_t count);
 

@@ -6,7 +6,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "store/offline/amendment.h"
+#include "store/offline/change.h"
 
 enum {
     LEDGER_MEMORY = 16 << 20,
@@ -76,8 +76,7 @@ static bool find_unclaimed(struct audit *audit, struct store_error *error)
     audit->task->problem(audit->task->context, what, NULL);
     audit->faults++;
     audit->members = 0;
-    return !audit->amendments ||
-           amendment_erase_members(audit->amendments, audit->collection, error);
+    return !audit->changes || change_delete_members(audit->changes, audit->collection, error);
 }
 
 static bool judge_claim(struct audit *audit, struct store_bytes claim, struct store_error *error)
@@ -98,9 +97,9 @@ static bool judge_claim(struct audit *audit, struct store_bytes claim, struct st
              claimed, header.count);
     audit->task->problem(audit->task->context, what, &header.key);
     audit->faults++;
-    return !audit->amendments ||
-           amendment_add(audit->amendments, header.count > 0 ? AMEND_PUT : AMEND_ERASE, &header, 0,
-                         error);
+    return !audit->changes ||
+           change_add(audit->changes, header.count > 0 ? CHANGE_PUT : CHANGE_DELETE, &header, 0,
+                      error);
 }
 
 bool audit_finish(struct audit *audit, struct store_error *error)

@@ -9,8 +9,8 @@
 struct audit {
     /* The caller sets these, and leaves the rest zero. */
     const struct task *task;
-    const char *directory;     /* for temporary files */
-    struct sorter *amendments; /* gets what would put each fault right; may be NULL */
+    const char *directory;  /* for temporary files */
+    struct sorter *changes; /* gets what would put each fault right; may be NULL */
 
     uint64_t faults; /* each is told to the task */
 

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "store/base/clock.h"
-#include "store/offline/revision.h"
+#include "store/offline/rebuild.h"
 
 #define PROGRESS_INTERVAL (2 * SECOND)
 
@@ -84,15 +84,15 @@ static bool convert(const struct store_options *options, unsigned format, struct
     conversion.records = old.checkpoint.commit.counts.records;
     report(&conversion, STORE_EVENT_NOTICE, "converting %s from format %u to format %d",
            old.database.path, format, DATABASE_FORMAT);
-    task = revision_task(&old, &task);
-    struct revision revision = {&task, &old, .kinship = REBUILD_FAITHFUL};
+    struct rebuild_result result;
     bool converted = has_room(&old, &task, error);
     if (converted)
-        converted = revision_write(&revision, options->directory, error);
+        converted = rebuild_run(&task, (struct rebuild_input){.old = &old}, REBUILD_COPY,
+                                options->directory, &result, error);
     else
         snapshot_close(&old);
     if (converted) {
-        report(&conversion, STORE_EVENT_NOTICE, "converted %" PRIu64 " keys", revision.keys);
+        report(&conversion, STORE_EVENT_NOTICE, "converted %" PRIu64 " keys", result.keys);
         return true;
     }
     struct store_error cause = *error;

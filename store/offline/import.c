@@ -1,17 +1,17 @@
 /* Edits are sorted by key. If all are plain strings, and can displace no collection, they go
- * straight to the revision. Otherwise the resolver first works out what they come to. */
+ * straight to the rebuild. Otherwise the resolver first works out what they come to. */
 #include "store/offline/import.h"
 
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "store/offline/amendment.h"
 #include "store/offline/bundle.h"
+#include "store/offline/change.h"
+#include "store/offline/rebuild.h"
 #include "store/offline/resolver.h"
-#include "store/offline/revision.h"
 
 enum {
-    EDIT_SORT_MEMORY = 56 << 20, /* qsort() takes up to half as much again */
+    EDIT_SORT_MEMORY = 56 << 20,
     RESOLVED_SORT_MEMORY = 24 << 20,
 };
 
@@ -19,7 +19,7 @@ struct import {
     const struct task *task;
     int lock;
     struct snapshot snapshot, *old; /* NULL unless it is open */
-    struct sorter *amendments;
+    struct sorter *changes;
     struct bundle bundle;
     bool needs_resolving;
 };
@@ -36,8 +36,8 @@ static bool start(struct import *import, struct store_error *error)
         import->old = &import->snapshot;
         import->needs_resolving = import->old->checkpoint.commit.counts.members > 0;
     }
-    import->amendments = sorter_create_stable(task->directory, EDIT_SORT_MEMORY);
-    return import->amendments || store_fail(error, "out of memory");
+    import->changes = sorter_create_stable(task->directory, EDIT_SORT_MEMORY);
+    return import->changes || store_fail(error, "out of memory");
 }
 
 struct import *import_open(const struct task *task, struct store_error *error)
@@ -62,36 +62,36 @@ void import_close(struct import *import)
         snapshot_close(import->old);
     if (import->lock >= 0)
         close(import->lock);
-    sorter_destroy(import->amendments);
+    sorter_destroy(import->changes);
     free(import->bundle.data);
     free(import);
 }
 
-static bool add(struct import *import, enum amendment_kind kind, struct store_record record,
+static bool add(struct import *import, enum change_kind kind, struct store_record record,
                 struct store_error *error)
 {
-    import->needs_resolving |= kind != AMEND_PUT;
+    import->needs_resolving |= kind != CHANGE_PUT;
     if (import->old)
         record_set_keyspace(&record,
                             database_table_keyspace(&import->old->databases, record.database));
-    return amendment_add(import->amendments, kind, &record, 0, error);
+    return change_add(import->changes, kind, &record, 0, error);
 }
 
 bool import_add(struct import *import, const struct edit *edit, struct store_error *error)
 {
-    static const enum amendment_kind kinds[] = {[EDIT_PUT] = AMEND_PUT,
-                                                [EDIT_DELETE] = AMEND_ERASE,
-                                                [EDIT_EXPIRE] = AMEND_EXPIRE,
-                                                [EDIT_RESERVE] = AMEND_RESERVE};
+    static const enum change_kind kinds[] = {[EDIT_PUT] = CHANGE_PUT,
+                                             [EDIT_DELETE] = CHANGE_DELETE,
+                                             [EDIT_EXPIRE] = CHANGE_EXPIRE,
+                                             [EDIT_RESERVE] = CHANGE_RESERVE};
     if (bundle_ends_before(&import->bundle, edit) &&
-        !add(import, AMEND_MEMBERS, bundle_take(&import->bundle), error))
+        !add(import, CHANGE_MEMBERS, bundle_take(&import->bundle), error))
         return false;
     if (edit_has_member(edit->kind))
         return bundle_add(&import->bundle, edit) || store_fail(error, "out of memory");
     struct store_record record = {
         .key = edit->key, .value = edit->value, .database = edit->database};
     if (edit->expires == EDIT_KEEP_EXPIRY)
-        return add(import, AMEND_PUT_KEEPING_EXPIRY, record, error);
+        return add(import, CHANGE_PUT_KEEPING_EXPIRY, record, error);
     record.expires = edit->expires;
     return add(import, kinds[edit->kind], record, error);
 }
@@ -101,9 +101,9 @@ static bool resolve(struct import *import, struct resolution *result, struct sto
     struct sorter *resolved = sorter_create(import->task->directory, RESOLVED_SORT_MEMORY);
     if (!resolved)
         return store_fail(error, "out of memory");
-    bool ok = resolver_run(import->task, import->old, import->amendments, resolved, result, error);
-    sorter_destroy(import->amendments);
-    import->amendments = resolved;
+    bool ok = resolver_run(import->task, import->old, import->changes, resolved, result, error);
+    sorter_destroy(import->changes);
+    import->changes = resolved;
     return ok && sorter_finish(resolved, error);
 }
 
@@ -111,16 +111,17 @@ bool import_finish(struct import *import, struct import_result *result, struct s
 {
     struct resolution resolution = {0};
     if ((import->bundle.size > 0 &&
-         !add(import, AMEND_MEMBERS, bundle_take(&import->bundle), error)) ||
-        !sorter_finish(import->amendments, error) ||
+         !add(import, CHANGE_MEMBERS, bundle_take(&import->bundle), error)) ||
+        !sorter_finish(import->changes, error) ||
         (import->needs_resolving && !resolve(import, &resolution, error)))
         return false;
-    struct revision revision = {import->task, import->old, .amendments = import->amendments,
-                                .kinship = REBUILD_AMENDED};
+    struct rebuild_input input = {import->old, import->changes};
+    struct rebuild_result rebuilt;
     import->old = NULL;
-    bool written = revision_write(&revision, import->task->directory, error);
+    bool written =
+        rebuild_run(import->task, input, REBUILD_IMPORT, import->task->directory, &rebuilt, error);
     *result = (struct import_result){
-        revision.keys, import->needs_resolving ? resolution.repeated : revision.superseded,
+        rebuilt.keys, import->needs_resolving ? resolution.repeated : rebuilt.superseded,
         resolution.last_members};
     return written;
 }

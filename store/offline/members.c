@@ -1,6 +1,6 @@
 #include "store/offline/members.h"
 
-#include "store/offline/amendment.h"
+#include "store/offline/change.h"
 
 enum {
     EDIT_SORT_MEMORY = 24 << 20,
@@ -18,7 +18,7 @@ struct settlement {
 bool members_open(struct members *members, struct store_error *error)
 {
     members->edits = sorter_create_stable(members->task->directory, EDIT_SORT_MEMORY);
-    members->events = sorter_create(members->task->directory, EVENT_SORT_MEMORY);
+    members->events = sorter_create_stable(members->task->directory, EVENT_SORT_MEMORY);
     return (members->edits && members->events) || store_fail(error, "out of memory");
 }
 
@@ -45,8 +45,10 @@ bool members_edit(struct members *members, const struct store_record *header,
                                   .collection = header->collection};
     bool puts = edit_is_entry(edit->kind);
     members->removals |= !puts;
-    return amendment_add(members->edits, puts ? AMEND_PUT : AMEND_ERASE, &member, ++members->moment,
-                         error) &&
+    members->moment++;
+    /* The order of the edits before the first removal makes no difference. */
+    uint64_t moment = members->removals ? members->moment : 0;
+    return change_add(members->edits, puts ? CHANGE_PUT : CHANGE_DELETE, &member, moment, error) &&
            task_progress(members->task, "sorting", members->moment, error);
 }
 
@@ -68,15 +70,15 @@ static bool note_event(struct members *members, uint64_t moment, bool arrives,
 
 /* Goes through the edits of one member, from `edit` on. */
 static bool settle_member(struct members *members, struct settlement *settlement,
-                          struct amendment *edit, struct store_error *error)
+                          struct change *edit, struct store_error *error)
 {
     enum snapshot_step old =
-        settlement->old_count > 0 ? finder_get(members->old, edit->entry.key, error) : SNAPSHOT_END;
+        settlement->old_count > 0 ? finder_get(members->old, edit->cell.name, error) : SNAPSHOT_END;
     if (old == SNAPSHOT_FAILED)
         return false;
     bool was_present = old != SNAPSHOT_END, present = was_present;
     for (bool first = true;; first = false) {
-        bool puts = edit->kind == AMEND_PUT;
+        bool puts = edit->kind == CHANGE_PUT;
         members->repeated += puts && present && !first;
         settlement->ever_held |= puts;
         if (puts != present && settlement->follows_count &&
@@ -85,12 +87,11 @@ static bool settle_member(struct members *members, struct settlement *settlement
         present = puts;
         if (!edit->followed)
             break;
-        if (!amendment_next(members->edits, edit, error))
+        if (!change_next(members->edits, edit, error))
             return false;
     }
     settlement->header->count = settlement->header->count + present - was_present;
-    return !(present || was_present) ||
-           amendment_add(members->amendments, edit->kind, &edit->record, 0, error);
+    return !(present || was_present) || change_copy(members->changes, edit, error);
 }
 
 /* A member that arrives in an empty collection makes a new one, which has no expiry time. */
@@ -122,12 +123,12 @@ bool members_settle(struct members *members, struct store_record *header, bool *
         .follows_count = members->removals && header->expires != STORE_NO_EXPIRY,
         .ever_held = header->count > 0,
     };
-    struct amendment edit;
-    bool ok = sorter_finish(members->edits, error) && amendment_next(members->edits, &edit, error);
-    while (ok && edit.entry.key.data)
+    struct change edit;
+    bool ok = sorter_finish(members->edits, error) && change_next(members->edits, &edit, error);
+    while (ok && edit.cell.name.data)
         ok = settle_member(members, &settlement, &edit, error) &&
              task_progress(members->task, "sorting", header->count, error) &&
-             amendment_next(members->edits, &edit, error);
+             change_next(members->edits, &edit, error);
     ok = ok && (!settlement.follows_count || follow_count(members, &settlement, error));
     *gone = header->count == 0 && settlement.ever_held;
     members_reset(members);

@@ -10,7 +10,7 @@ struct members {
     /* The caller sets these, and leaves the rest zero. */
     const struct task *task;
     struct finder *old;
-    struct sorter *amendments;
+    struct sorter *changes;
 
     uint64_t repeated; /* members that were put again, in all collections so far */
 
@@ -33,7 +33,7 @@ bool members_edit(struct members *members, const struct store_record *header,
 /* Says that the collection's expiry time is set at this point. */
 void members_note_expiry(struct members *members);
 
-/* Turns the edits into amendments, forgets them, and brings the header up to date. Sets `*gone` if
+/* Turns the edits into changes, forgets them, and brings the header up to date. Sets `*gone` if
  * the last member was removed. A collection that was emptied on the way has lost its expiry time.
  */
 bool members_settle(struct members *members, struct store_record *header, bool *gone,

@@ -1,47 +1,33 @@
-/* Makes a directory a new database, from D's records alone. Nothing is visible until the last step,
- * which is atomic. */
+/* Writes a new database from an old one and some changes, and puts it in place atomically. So one
+ * that fails or is killed leaves the directory as it was. */
 #ifndef STORE_OFFLINE_REBUILD_H
 #define STORE_OFFLINE_REBUILD_H
 
-#include "store/base/database_table.h"
-#include "store/levels/builder.h"
-#include "store/offline/prefix_table.h"
-#include "store/offline/task.h"
+#include "store/base/sorter.h"
+#include "store/offline/snapshot.h"
 
-/* What the result is to the data that it was made from, which decides what replicas make of it. */
-enum rebuild_kinship {
-    REBUILD_REPAIRED, /* it may lack what they have */
-    REBUILD_AMENDED,  /* one commit later, which they get by a full copy */
-    REBUILD_FAITHFUL, /* the same, so it can carry on as one of them */
+/* It decides what replicas make of the result. */
+enum rebuild_mode {
+    REBUILD_COPY,    /* the same data, so it can carry on as one of them */
+    REBUILD_IMPORT,  /* one commit later, which they get by a full copy */
+    REBUILD_REPAIR,  /* it may lack what they have */
+    REBUILD_SALVAGE, /* a repair that drops damaged records, which fail any other rebuild */
 };
 
-/* It must not be moved. */
-struct rebuild {
-    const struct task *task;
-    struct database temporary;
-    bool open; /* the temporary database is neither published nor discarded */
-    struct builder builder;
-    struct database_table databases; /* the caller gives it the old generations, and no counts */
-    bool databases_written;
-    struct prefix_table prefixes;
+struct rebuild_input {
+    struct snapshot *old;   /* or NULL, in an import */
+    struct sorter *changes; /* finished, or NULL. Of those of one name, the last counts */
 };
 
-/* The caller holds the lock on `directory`. A NULL `secret` makes a fresh one. Call rebuild_close()
- * even if this fails. */
-bool rebuild_open(struct rebuild *rebuild, const struct task *task, const char *directory,
-                  const struct secret *secret, struct store_error *error);
+struct rebuild_result {
+    uint64_t keys;       /* in the new database */
+    uint64_t dropped;    /* damaged blocks and long records */
+    uint64_t superseded; /* changes */
+};
 
-/* As builder_add(), except that the table of databases and each header's prefixes are worked out
- * afresh. */
-bool rebuild_add(struct rebuild *rebuild, struct cell cell, const struct store_record *record,
-                 struct store_error *error);
-
-/* Makes the result the directory's database, and removes the old one's journal. `source` is the
- * checkpoint of the data that it was made from, or NULL. */
-bool rebuild_publish(struct rebuild *rebuild, const struct checkpoint *source,
-                     enum rebuild_kinship kinship, struct store_error *error);
-
-/* Discards whatever was not published. */
-void rebuild_close(struct rebuild *rebuild);
+/* The caller holds the lock on `destination`. Closes the old snapshot, even if it fails, because a
+ * file cannot be replaced while it has a reader. */
+bool rebuild_run(const struct task *task, struct rebuild_input input, enum rebuild_mode mode,
+                 const char *destination, struct rebuild_result *result, struct store_error *error);
 
 #endif

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "store/base/clock.h"
-#include "store/offline/amendment.h"
 #include "store/offline/bundle.h"
+#include "store/offline/change.h"
 #include "store/offline/members.h"
 
 struct resolver {
@@ -17,10 +17,11 @@ struct resolver {
     uint64_t last_collection;
 
     /* The key at hand. */
+    struct store_record given; /* by its latest change */
     bool exists;
     bool was_put; /* by the input */
     struct store_record held;
-    char *value; /* a copy of a string's, if `held` must outlast the amendment that gave it */
+    char *value; /* a copy of a string's, if `held` must outlast the change that gave it */
 };
 
 static void vanish(struct resolver *resolver)
@@ -49,12 +50,12 @@ static bool settle(struct resolver *resolver)
     return true;
 }
 
-static bool put(struct resolver *resolver, const struct amendment *amendment)
+static bool put(struct resolver *resolver, const struct change *change)
 {
-    struct store_record record = amendment->record;
-    if (amendment->kind == AMEND_PUT_KEEPING_EXPIRY)
+    struct store_record record = resolver->given;
+    if (change->kind == CHANGE_PUT_KEEPING_EXPIRY)
         record.expires = resolver->held.expires;
-    if (amendment->followed) {
+    if (change->followed) {
         free(resolver->value);
         if (!(resolver->value = malloc(record.value.size + 1)))
             return store_fail(resolver->error, "out of memory");
@@ -105,21 +106,22 @@ static bool edit_members(struct resolver *resolver, const struct store_record *b
     return true;
 }
 
-static bool apply(struct resolver *resolver, const struct amendment *amendment)
+static bool apply(struct resolver *resolver, const struct change *change)
 {
-    switch (amendment->kind) {
-    case AMEND_PUT:
-    case AMEND_PUT_KEEPING_EXPIRY:
-        return put(resolver, amendment);
-    case AMEND_MEMBERS:
-        return edit_members(resolver, &amendment->record);
-    case AMEND_EXPIRE:
+    change_record(change, &resolver->given);
+    switch (change->kind) {
+    case CHANGE_PUT:
+    case CHANGE_PUT_KEEPING_EXPIRY:
+        return put(resolver, change);
+    case CHANGE_MEMBERS:
+        return edit_members(resolver, &resolver->given);
+    case CHANGE_EXPIRE:
         if (resolver->exists)
-            resolver->held.expires = amendment->record.expires;
+            resolver->held.expires = resolver->given.expires;
         members_note_expiry(&resolver->members);
         return true;
-    case AMEND_RESERVE:
-        if (!require_type(resolver, amendment->record.key, STORE_SET))
+    case CHANGE_RESERVE:
+        if (!require_type(resolver, resolver->given.key, STORE_SET))
             return false;
         if (!resolver->exists)
             create(resolver, STORE_SET);
@@ -130,13 +132,13 @@ static bool apply(struct resolver *resolver, const struct amendment *amendment)
     }
 }
 
-/* Goes through the amendments of one key, from this one on. A damaged record is passed over here,
- * and stops the revision. */
+/* Goes through the changes of one key, from this one on. A damaged record is passed over here,
+ * and stops the rebuild. */
 static bool resolve_key(struct resolver *resolver, struct sorter *input, struct sorter *output,
-                        struct amendment *amendment)
+                        struct change *change)
 {
     struct store_error *error = resolver->error;
-    enum snapshot_step step = finder_get(&resolver->old, amendment->entry.key, error);
+    enum snapshot_step step = finder_get(&resolver->old, change->cell.name, error);
     if (step == SNAPSHOT_FAILED)
         return false;
     struct store_record old =
@@ -147,20 +149,20 @@ static bool resolve_key(struct resolver *resolver, struct sorter *input, struct 
     if (resolver->exists)
         resolver->held = old;
 
-    bool ok = apply(resolver, amendment);
-    while (ok && amendment->followed)
-        ok = amendment_next(input, amendment, error) && apply(resolver, amendment);
+    bool ok = apply(resolver, change);
+    while (ok && change->followed)
+        ok = change_next(input, change, error) && apply(resolver, change);
     if (!ok || !settle(resolver))
         return false;
 
     struct store_record *held = &resolver->held;
-    held->key = amendment->record.key;
-    record_set_keyspace(held, record_keyspace(&amendment->record));
+    held->key = resolver->given.key;
+    record_set_keyspace(held, record_keyspace(&resolver->given));
     if (record_is_collection(held))
         resolver->result->last_members = held->count;
-    return amendment_add(output, resolver->exists ? AMEND_PUT : AMEND_ERASE, held, 0, error) &&
+    return change_add(output, resolver->exists ? CHANGE_PUT : CHANGE_DELETE, held, 0, error) &&
            (old.collection == 0 || old.collection == held->collection ||
-            amendment_erase_members(output, old.collection, error));
+            change_delete_members(output, old.collection, error));
 }
 
 bool resolver_run(const struct task *task, struct snapshot *old, struct sorter *input,
@@ -170,19 +172,18 @@ bool resolver_run(const struct task *task, struct snapshot *old, struct sorter *
         .task = task,
         .result = result,
         .error = error,
-        .members = {.task = task, .old = &resolver.old, .amendments = output},
+        .members = {.task = task, .old = &resolver.old, .changes = output},
         .now = clock_unix_ms(),
         .last_collection = old ? old->checkpoint.commit.counts.collections : 0,
     };
-    struct amendment amendment;
+    struct change change;
     *result = (struct resolution){0};
     bool ok = members_open(&resolver.members, error) &&
               (!old || finder_open(&resolver.old, old, error)) &&
-              amendment_next(input, &amendment, error);
-    for (uint64_t keys = 0; ok && amendment.entry.key.data; keys++)
+              change_next(input, &change, error);
+    for (uint64_t keys = 0; ok && change.cell.name.data; keys++)
         ok = task_progress(task, "sorting", keys, error) &&
-             resolve_key(&resolver, input, output, &amendment) &&
-             amendment_next(input, &amendment, error);
+             resolve_key(&resolver, input, output, &change) && change_next(input, &change, error);
     result->repeated += resolver.members.repeated;
     free(resolver.value);
     members_close(&resolver.members);

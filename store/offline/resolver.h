@@ -1,5 +1,5 @@
-/* Plays each key's amendments, in their order, on what the old database holds for it. What is left
- * to do in the end are amendments that a revision can apply. */
+/* Plays each key's changes, in their order, on what the old database holds for it. What is left
+ * to do in the end are changes that a rebuild can apply. */
 #ifndef STORE_OFFLINE_RESOLVER_H
 #define STORE_OFFLINE_RESOLVER_H
 
