@@ -5,10 +5,16 @@
 #include <ctype.h>
 #include <string.h>
 
+#define GROUP_MAX 4 /* digits before an address's first dot or colon */
+
 /* 32 or 128, or 0 if it is no address. */
 static unsigned address_width(const char *text, const char *end)
 {
-    size_t dots = 0, colons = 0, letters = 0;
+    size_t dots = 0, colons = 0, letters = 0, start = 0;
+    while (start <= GROUP_MAX && text + start < end && text[start] != '.' && text[start] != ':')
+        start++;
+    if (start > GROUP_MAX) /* which spares reading all of a hash */
+        return 0;
     for (; text < end; text++) {
         if (*text == '.')
             dots++;

@@ -178,7 +178,13 @@ enum text_status text_line(struct text *text, size_t limit, struct slice *line,
 bool text_is_utf8(struct slice text)
 {
     unsigned owed = 0; /* continuation bytes */
-    for (size_t i = 0; i < text.size; i++) {
+    size_t i = 0;
+    for (uint64_t word; i + sizeof word <= text.size; i += sizeof word) { /* most is ASCII */
+        memcpy(&word, text.data + i, sizeof word);
+        if (word & UINT64_C(0x8080808080808080))
+            break;
+    }
+    for (; i < text.size; i++) {
         unsigned char byte = (unsigned char)text.data[i];
         if (((byte & 0xC0) == 0x80) != (owed > 0))
             return false;
