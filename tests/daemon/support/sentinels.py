@@ -127,6 +127,7 @@ class Group:
         views = {each: each.view() for each in self.sentinels}
         if (len({view["config-epoch"] for view in views.values()}) == 1
                 and len({view["port"] for view in views.values()}) > 1
+                and not any("failover" in view["flags"] for view in views.values())
                 and any(view["role-reported"] == "slave" and "s_down" in view["flags"]
                         for view in views.values())):
             for sentinel in [each for each in views if views[each]["flags"] == "master"][:1]:
