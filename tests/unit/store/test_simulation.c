@@ -31,7 +31,7 @@
 #include "tests/unit/support/invariants.h"
 
 enum {
-    STEPS = 8000, /* for each seed */
+    STEPS = 6000, /* for each seed */
     CLIENTS = 3,
     KEYS_A_CLIENT = 3,
     MODELS_KEPT = 32,
@@ -301,7 +301,7 @@ static void step_filter(void)
     world.filter_busy = world.interruptible = true;
     if (draw(2))
         filter_sync_follow(world.filter_txn);
-    else
+    if (draw(2))
         filter_sync_sweep(world.filter_txn);
     store_reader_rest(world.filter_txn);
     if (draw(2))
@@ -394,7 +394,9 @@ static void audit(void)
     world.needs_audit = false;
 }
 
-static void take(void (*step)(void))
+typedef void step_function(void);
+
+static void take(step_function *step)
 {
     world.interruptible = false;
     step();
@@ -405,10 +407,10 @@ static void take(void (*step)(void))
         audit();
 }
 
-static void take_any_step(void)
+static step_function *any_step(void)
 {
     static const struct {
-        void (*step)(void);
+        step_function *step;
         unsigned weight;
     } steps[] = {{step_client, 440},    {end_group, 100},  {step_filter, 170},
                  {step_compactor, 170}, {step_gc, 30},     {pass_time, 60},
@@ -416,26 +418,31 @@ static void take_any_step(void)
     size_t i = 0;
     for (unsigned left = draw(1000); left >= steps[i].weight; i++)
         left -= steps[i].weight;
-    take(steps[i].step);
+    return steps[i].step;
 }
 
-/* Lets a version that is visible now be flushed. */
+/* Flushes what is visible, if the filter is free to follow it. */
 static void hurry(void)
 {
-    take(end_group);
     space_request_flush(world.store);
     for (unsigned i = 0; i < INTERRUPTION_MAX; i++)
         take(i % 4 ? step_compactor : step_filter);
 }
 
+/* Chance alone would seldom let both a commit and its flush overtake one read. The filter
+ * reads least often, so it is interrupted most. */
 static void interrupt(void)
 {
-    if (!world.interruptible || world.interrupted || draw(12) > 0)
+    if (!world.interruptible || world.interrupted || draw(world.filter_busy ? 2 : 12) > 0)
         return;
+    bool hurried = draw(world.filter_busy ? 2 : 4) == 0;
     world.interrupted = true;
-    for (unsigned left = draw(INTERRUPTION_MAX); left > 0; left--)
-        take_any_step();
-    if (draw(12) == 0)
+    unsigned steps = hurried && draw(2) ? 0 : draw(INTERRUPTION_MAX);
+    for (unsigned i = 0; i < steps; i++)
+        take(hurried ? step_client : any_step());
+    if (hurried && steps > 0)
+        take(end_group);
+    if (hurried)
         hurry();
     world.interrupted = false;
     world.interruptible = true;
@@ -574,8 +581,8 @@ static void play(uint64_t seed)
     };
     start(&world.in_group);
     for (unsigned step = 0; step < STEPS; step++) {
-        take_any_step();
-        if (draw(700) == 0) {
+        take(any_step());
+        if (draw(500) == 0) {
             stop(draw(4) == 0);
             start(&world.in_group);
         }
