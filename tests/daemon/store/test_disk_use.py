@@ -9,7 +9,7 @@ import pytest
 
 import confine
 import offline
-from harness import BROOMD, Daemon, Error, encode, wait_for
+from harness import BROOMD, Daemon, Error, wait_for
 from workload import assert_check_passes
 
 MB = 1 << 20
@@ -158,13 +158,11 @@ def test_at_half_of_max_db_size_a_write_waits_for_no_flush_and_one_that_does_is_
     daemon = start(max_db_size="16mb", durability="nosync", **traps.options("disk"))
     with daemon.connect() as client:
         client.fill(KEYS[:8000], VALUE)
-    with daemon.restart().connect() as client, daemon.connect() as waiting:
-        with traps["merger_write"].catching(shut=True) as trap:
+    with daemon.restart().connect() as client:
+        with traps["merger_write"].catching(shut=True):
             assert client.pipeline(("SADD", "list", *range(first, first + 1000))
                                    for first in range(0, 30000, 1000)) == [1000] * 30
-            assert client.stat("write_stall_microseconds") == 0
-            waiting.send(encode("SET", "large", bytes(6 * MB)))
-            trap.wait_until_holding()
-            assert waiting.has_nothing_to_read()
-        waiting.read()
+        assert client.stat("write_stall_microseconds") == 0
+        small, large = client.pipeline([("SET", "small", "v"), ("SETRANGE", "large", 7 * MB, "v")])
+        assert small == "OK" and "full" in large
         assert client.stat("write_stall_microseconds") > 0

@@ -46,7 +46,7 @@ def test_each_step_of_a_compaction_can_fail(daemon, traps, call):
             with daemon.start().connect() as client:
                 wait_for(lambda: gate.waiting or not client.stat("pending_compaction_bytes")
                          and is_compacted(daemon.data_dir))
-                if not gate.waiting:
+                if is_compacted(daemon.data_dir):
                     break
                 with traps[call].catching(error=errno.EIO):
                     gate.clear()

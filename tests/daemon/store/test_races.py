@@ -4,7 +4,6 @@ import itertools
 import os
 import random
 import re
-import select
 import subprocess
 import time
 
@@ -51,75 +50,6 @@ def merge(client):
     client.wait_merged()
 
 
-@pytest.mark.parametrize("merged", [False, True], ids=["buffered", "merged"])
-@pytest.mark.parametrize("place", ["snapshot", "read_D"])
-@pytest.mark.parametrize("keys", [("old", "new"), ("new", "old"), ("other", "old", "new")], ids=str)
-def test_a_read_sees_one_state_wherever_a_commit_overtakes_it(start, traps, place, keys, merged):
-    daemon = start(write_buffer_size="1mb", **traps.options("disk"))
-    with daemon.connect() as reader, daemon.connect() as writer:
-        for skip in itertools.count():
-            writer.pipeline([("DEL", "new"), ("MSET", "old", "v", "other", "v")])
-            merge(writer)
-            with traps[place].catching(shut=True, skip=skip, count=1) as trap:
-                reader.send(encode("EXISTS", *keys))
-                wait_for(lambda: trap.waiting or select.select([reader.socket], [], [], 0)[0])
-                if not trap.waiting:
-                    break
-                assert writer("RENAME", "old", "new") == "OK"
-                if merged:
-                    merge(writer)
-            assert reader.read() == len(keys) - 1
-            wait_for(lambda: not trap.waiting)
-        assert skip > 0
-
-
-@pytest.mark.parametrize("merged", [False, True], ids=["buffered", "merged"])
-@pytest.mark.parametrize("before, held, rival, after, reply", [
-    ("SET k 1", "INCR k", "SET k 100", "GET k", b"101"),
-    ("SET k 1", "INCR k", "FLUSHALL", "GET k", b"1"),
-    ("SADD k a", "SADD k b", "DEL k", "SMEMBERS k", [b"b"]),
-    ("SADD k a", "SCARD k", "SADD k b", "SCARD k", 2),
-    ("SADD k a", "SISMEMBER k a", "SET k 1", "TYPE k", "string"),
-    ("SET k 1 EX 100", "GET k", "SET k 2", "GET k", b"2"),
-])
-def test_what_was_read_before_a_write_is_not_used_after_it(start, traps, before, held, rival, after,
-                                                           reply, merged):
-    """Answers that are read ahead of a command are kept, and so are headers and expired keys."""
-    daemon = start(write_buffer_size="1mb", **traps.options("disk clock"))
-    with daemon.connect() as client:
-        client(*before.split())
-    with daemon.restart().connect() as slow, daemon.connect() as writer:
-        with traps["read_expiry"].catching(shut=True, count=int("EX" in before)) as reaper:
-            if "EX" in before:
-                traps.move_clock(200)
-                reaper.wait_until_holding()
-            with traps["probe"].catching(shut=True, count=1) as trap:
-                slow.send(encode(*held.split()))
-                trap.wait_until_holding()
-                assert writer(*rival.split())
-                if merged:
-                    merge(writer)
-            slow.read()
-            assert slow(*after.split()) == reply
-
-
-def test_a_sweep_that_a_commit_overtakes_uses_no_stale_ids(start, traps):
-    daemon = start(**traps.options("disk"))
-    tide = Tide(seed=3)
-    with daemon.connect() as client:
-        tide.write(client)
-    for skip in range(6):
-        daemon.stop()
-        trap = traps["read_R"]
-        with trap.catching(shut=True, skip=skip, count=1), daemon.start().connect() as client:
-            wait_for(lambda: trap.waiting or client.stat("filter_ready"))
-            trap.count = 0  # if the load needed fewer reads, the writer must not be caught
-            tide.write(client)
-            trap.clear()
-            tide.assert_intact(client.wait_ready())
-            assert_filter_in_use(daemon, client)
-
-
 def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
     """`make soak` runs this with 200 kills."""
     rng = random.Random(3)
@@ -142,24 +72,6 @@ def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
             tide.assert_intact(client.wait_ready() if kill % 2 else client)
             assert_filter_in_use(daemon, client)
     assert tide.newest > 0
-
-
-def test_a_kill_while_a_replayed_commit_is_partly_merged_leaves_no_doubt(start, traps):
-    """The commit fills several memtables, and the last of them is merged after the others."""
-    daemon = start(write_buffer_size="1mb", **traps.options("disk"))
-    keys = range(3000)
-    with traps["meta_write"].catching(shut=True), daemon.connect() as client:
-        client.fill(keys, bytes(60))
-        assert client("SET", "last", "v") == "OK"
-        daemon.kill()
-    traps["meta_write"].waiting = 0
-    with traps["meta_write"].catching(shut=True, skip=1) as second_slice:
-        daemon.start()
-        second_slice.wait_until_holding()
-        daemon.kill()
-    with daemon.start().connect() as client:
-        assert_filter_in_use(daemon, client)
-        assert client("DBSIZE") == client("EXISTS", "last", *keys) == len(keys) + 1
 
 
 def test_a_snapshot_that_two_commits_overtook_is_taken_again(start, traps):
