@@ -161,6 +161,23 @@ def test_a_lost_long_record_is_an_error_and_so_is_an_older_one_in_its_place(star
         daemon.stop()
 
 
+def test_without_the_table_of_databases_every_key_is_an_error_until_a_repair(start):
+    daemon = start(databases=2)
+    with daemon.connect() as client:
+        for database in (0, 1):
+            assert client("SELECT", database) == "OK"
+            client.fill(KEYS[:2000], database)
+    daemon.stop()
+    tamper.damage(daemon.data_dir, tamper.block_of(daemon.data_dir, b"\0\4"))
+    reads = [("GET", KEYS[1999]), ("SELECT", 1), ("GET", KEYS[0])]
+    with daemon.start().connect() as client:
+        assert all("damaged" in reply for reply in client.pipeline(reads)[::2])
+    daemon.stop()
+    assert offline.tool("check", daemon.data_dir, "--repair", "--drop-damaged").returncode == 0
+    with daemon.start().connect() as client:
+        assert client.pipeline(reads) == [b"0", "OK", b"1"]
+
+
 def test_a_damaged_block_of_expiry_times_leaves_no_expired_key_readable(start, traps):
     daemon = start(**traps.options("clock"))
     with daemon.connect() as client:
