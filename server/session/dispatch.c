@@ -235,8 +235,7 @@ static enum session_need run(struct call *call, struct slice text, struct run_co
 enum session_need dispatch(struct call *call, struct slice text, struct run_context context)
 {
     struct session *session = session_of(call);
-    const struct command *command = command_find(call->argv[0]);
-    call->command = command;
+    const struct command *command = call->command;
 
     if (is_http(call, text))
         return drop_http(session, context.place);

@@ -11,8 +11,8 @@ struct run_context {
     bool first; /* no request has been answered in this run yet */
 };
 
-/* Answers the request in `call`, which the client sent as `text`, and returns
- * SESSION_NEEDS_INPUT; or changes nothing and returns what it needs first. */
+/* Answers the request in `call`, whose command has been looked up and which the client sent as
+ * `text`, and returns SESSION_NEEDS_INPUT; or changes nothing and returns what it needs first. */
 enum session_need dispatch(struct call *call, struct slice text, struct run_context context);
 
 /* Runs a write that has passed dispatch()'s checks and rolls it back, to bring its pages in. */

@@ -17,10 +17,10 @@ static struct store_bytes bytes_of(struct slice slice)
     return (struct store_bytes){slice.data, slice.size};
 }
 
-static void hint_request(struct store_txn *txn, const struct request *request)
+static void hint_request(struct store_txn *txn, const struct parsed_request *request)
 {
-    const struct command *command = request->argc >= 2 ? command_find(request->argv[0]) : NULL;
-    if (!command || command->keys.first != 1)
+    const struct command *command = request->command;
+    if (!command || request->argc < 2 || command->keys.first != 1)
         return;
     size_t member = (size_t)command->members.first;
     if (member > 0 && member < request->argc)
@@ -29,26 +29,34 @@ static void hint_request(struct store_txn *txn, const struct request *request)
         store_hint(txn, bytes_of(request->argv[1]));
 }
 
-size_t prefetch_buckets(struct session *session, struct store_txn *txn)
+void prefetch_buckets(struct session *session, struct store_txn *txn,
+                      struct parsed_requests *parsed)
 {
-    /* A larger request is not worth parsing twice. */
-    static const struct request_limits limits = {.arguments = 8, .argument = STORE_KEY_MAX};
+    /* Any client may send this much, so these requests need not be checked again. */
+    static const struct request_limits limits = {.arguments = PARSED_ARGUMENTS_MAX,
+                                                 .argument = LIMIT_BYTES_BEFORE_AUTH};
+    _Static_assert((int)PARSED_ARGUMENTS_MAX <= LIMIT_ARGUMENTS_BEFORE_AUTH, "as just said");
     struct request *request = &session->request;
-    size_t at = session->state.consumed;
+    struct slice input = session_unanswered(session);
 
     store_select(txn, session->state.database);
     store_hints_drop(txn);
-    for (size_t i = 0; i < STORE_HINTS; i++) {
-        /* A hint needs bytes that stay in place, and a typed line's may not. */
-        struct slice input = {session->input.data + at, session->input.size - at};
-        if (input.size == 0 || input.data[0] != '*' ||
-            request_parse(request, &(struct request_progress){0}, input, &limits) !=
-                REQUEST_COMPLETE)
-            break;
-        hint_request(txn, request);
-        at += request->size;
+    parsed->next = parsed->count = 0;
+
+    /* A hint needs bytes that stay in place, and a typed line's may not. */
+    while (parsed->count < STORE_HINTS && input.size > 0 && input.data[0] == '*' &&
+           request_parse(request, &(struct request_progress){0}, input, &limits) ==
+               REQUEST_COMPLETE &&
+           request->argc > 0) {
+        struct parsed_request *item = &parsed->items[parsed->count++];
+        item->text = (struct slice){input.data, request->size};
+        item->command = command_find(request->argv[0]);
+        item->argc = request->argc;
+        for (size_t i = 0; i < request->argc; i++)
+            item->argv[i] = request->argv[i];
+        hint_request(txn, item);
+        input = (struct slice){input.data + request->size, input.size - request->size};
     }
-    return at;
 }
 
 /* One pass over the coming requests. */

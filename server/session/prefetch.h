@@ -8,9 +8,25 @@
 
 #include "server/session/session.h"
 
-/* Hints the keys of the session's next few requests, in place of any earlier hints, and returns
- * the offset in its input at which to call again. Overwrites the session's parsed request. */
-size_t prefetch_buckets(struct session *session, struct store_txn *txn);
+enum {
+    PARSED_ARGUMENTS_MAX = 8,
+};
+
+/* The next few requests of a pipeline. They point into the session's input. */
+struct parsed_requests {
+    size_t next, count;
+    struct parsed_request {
+        struct slice text;
+        const struct command *command; /* NULL if it is unknown */
+        size_t argc;
+        struct slice argv[PARSED_ARGUMENTS_MAX];
+    } items[STORE_HINTS];
+};
+
+/* Parses the session's next few requests, as far as they are small and sound arrays, and hints
+ * their keys in place of any earlier hints. Overwrites the session's parsed request. */
+void prefetch_buckets(struct session *session, struct store_txn *txn,
+                      struct parsed_requests *parsed);
 
 /* Makes the probes that the session's next requests need, and leaves the answers in the session.
  * Does nothing if the next request has been prefetched already. On a network thread it returns

@@ -1,5 +1,6 @@
 #include "server/session/run.h"
 
+#include "server/commands/index.h"
 #include "server/config/live.h"
 #include "server/monitor/stats.h"
 #include "server/session/audit.h"
@@ -92,7 +93,27 @@ static bool skip_refused(struct session *session)
     return status == REQUEST_COMPLETE;
 }
 
-/* Deals with the next request and returns true, or returns false and says what is needed. */
+/* Answers the request in `call` and returns true, or returns false and says what is needed. */
+static inline bool answer(struct call *call, struct slice text, struct run_context context,
+                          enum session_need *need)
+{
+    struct session *session = session_of(call);
+    size_t start = call->reply->buffer.size;
+    *need = dispatch(call, text, context);
+    if (*need != SESSION_NEEDS_INPUT)
+        return false;
+    if (session->parking.lot) {
+        if (call->reply->buffer.size == start) {
+            *need = SESSION_NEEDS_WAKING;
+            return false;
+        }
+        parking_leave(&session->parking);
+    }
+    count_answer(session, text.size, start);
+    return true;
+}
+
+/* The same for whatever comes next in the input. */
 static bool answer_next(struct call *call, const struct request_limits *limits,
                         struct run_context context, enum session_need *need)
 {
@@ -100,7 +121,6 @@ static bool answer_next(struct call *call, const struct request_limits *limits,
     struct request *request = &session->request;
     struct slice input = session_unanswered(session);
     size_t start = call->reply->buffer.size;
-    call->ran = false;
 
     switch (request_parse(request, &session->progress, input, limits)) {
     case REQUEST_COMPLETE:
@@ -126,18 +146,18 @@ static bool answer_next(struct call *call, const struct request_limits *limits,
 
     call->argv = request->argv;
     call->argc = request->argc;
-    *need = dispatch(call, (struct slice){input.data, request->size}, context);
-    if (*need != SESSION_NEEDS_INPUT)
-        return false;
-    if (session->parking.lot) {
-        if (call->reply->buffer.size == start) {
-            *need = SESSION_NEEDS_WAKING;
-            return false;
-        }
-        parking_leave(&session->parking);
-    }
-    count_answer(session, request->size, start);
-    return true;
+    call->command = command_find(call->argv[0]);
+    return answer(call, (struct slice){input.data, request->size}, context, need);
+}
+
+/* The same for a request that has been parsed ahead. */
+static bool answer_parsed(struct call *call, const struct parsed_request *request,
+                          struct run_context context, enum session_need *need)
+{
+    call->argv = request->argv;
+    call->argc = request->argc;
+    call->command = request->command;
+    return answer(call, request->text, context, need);
 }
 
 /* The clocks of one call of session_run(). */
@@ -196,7 +216,8 @@ static enum session_need answer_requests(struct call *call, enum session_place p
     struct request_limits limits = limits_for(call);
     bool admitted = session_admitted(session);
     struct turn turn = begin_turn(call, place);
-    size_t hinted = 0;
+    struct parsed_requests parsed;
+    parsed.next = parsed.count = 0;
 
     for (size_t count = 0; !session->closing; count++) {
         enum session_need need;
@@ -221,10 +242,14 @@ static enum session_need answer_requests(struct call *call, enum session_place p
             limits = limits_for(call);
         }
         /* The first request goes without, so that a lone one pays nothing for pipelines. */
-        if (count > 0 && session->state.consumed >= hinted)
-            hinted = prefetch_buckets(session, call->txn);
+        if (count > 0 && parsed.next == parsed.count)
+            prefetch_buckets(session, call->txn, &parsed);
 
-        if (!answer_next(call, &limits, (struct run_context){place, count == 0}, &need)) {
+        struct run_context context = {place, count == 0};
+        call->ran = false;
+        if (parsed.next < parsed.count
+                ? !answer_parsed(call, &parsed.items[parsed.next++], context, &need)
+                : !answer_next(call, &limits, context, &need)) {
             if (need != SESSION_NEEDS_INPUT)
                 session->time_spent += measure(&turn);
             return need;
