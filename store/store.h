@@ -232,8 +232,8 @@ bool store_random(struct store_txn *txn, const struct store_record *header,
 void store_random_seed(struct store_txn *txn, uint64_t seed);
 
 /* Hints say that a key or a member will soon be asked for, from these very bytes, so that its hash
- * and its cache miss overlap with other work. Up to STORE_HINTS may be outstanding, until the
- * reader rests or store_hints_drop() is called. */
+ * and its cache misses overlap with other work. Up to STORE_HINTS may be outstanding, until a
+ * command fails, the reader rests or store_hints_drop() is called. The bytes must last as long. */
 #define STORE_HINTS 16
 void store_hint(struct store_txn *txn, struct store_bytes key);
 void store_hint_member(struct store_txn *txn, const struct store_record *header,

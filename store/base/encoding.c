@@ -122,6 +122,17 @@ broom_id record_id(const struct secret *secret, const struct store_record *recor
                : hash(secret->members, record_name(record, scratch));
 }
 
+broom_id record_id_of(const struct secret *secret, uint64_t collection, uint64_t keyspace,
+                      struct store_bytes key)
+{
+    if (collection == 0 && keyspace == 0)
+        return hash(secret->keys, key);
+    struct store_record record = {
+        .key = key, .type = collection ? STORE_MEMBER : STORE_STRING, .collection = collection};
+    record_set_keyspace(&record, keyspace);
+    return record_id(secret, &record);
+}
+
 static unsigned flags_of(const struct store_record *record)
 {
     bool long_value = !record_is_collection(record) && record->value.size >= LONG_VALUE;

@@ -76,6 +76,10 @@ void secret_derive(struct secret *secret);
 struct store_bytes record_name(const struct store_record *record, char scratch[STORE_NAME_MAX]);
 broom_id record_id(const struct secret *secret, const struct store_record *record);
 
+/* The same for a key, or a member if `collection` is not 0. */
+broom_id record_id_of(const struct secret *secret, uint64_t collection, uint64_t keyspace,
+                      struct store_bytes key);
+
 /* What the names begin with of all the records like this one whose keys begin with its key. */
 struct store_bytes record_name_start(const struct store_record *record,
                                      char scratch[STORE_NAME_MAX]);

@@ -27,7 +27,7 @@ enum store_status store_interrupt_poll(struct store_txn *txn, int64_t started)
 static bool pins_too_much(struct store_txn *txn)
 {
     struct store *store = txn->store;
-    struct long_command *command = &txn->command.long_command;
+    struct long_command *command = &txn->long_command;
     uint64_t file = database_disk_size(&store->database), used = atomic_load(&store->used_bytes);
     if (command->file_bytes == 0) {
         command->file_bytes = file;
@@ -40,13 +40,14 @@ static bool pins_too_much(struct store_txn *txn)
 
 void txn_poll(struct store_txn *txn)
 {
-    struct long_command *command = &txn->command.long_command;
+    struct long_command *command = &txn->long_command;
     txn->command.steps = 0;
     if (!txn->interrupt || !txn_ok(txn))
         return;
     int64_t now = clock_read(CLOCK_MONOTONIC_COARSE);
-    if (command->started == 0)
-        command->started = command->checked_at = now;
+    if (!txn->command.polled)
+        *command = (struct long_command){.started = now, .checked_at = now};
+    txn->command.polled = true;
     store_txn_fail(txn, store_interrupt_poll(txn, command->started));
 
     if (!txn->batch && txn->command.holds_tables &&

@@ -123,6 +123,8 @@ enum store_status store_command_end(struct store_txn *txn)
         txn->tally.unfiltered_misses += txn->command.unfiltered_misses;
         txn->tally.expired_misses += txn->command.expired_misses;
     }
+    if (status != STORE_OK)
+        store_hints_drop(txn);
     if (txn->batch)
         end_in_batch(txn, status);
     if (txn->view.tables.result != 0) /* LMDB refuses to go on after an error */

@@ -23,6 +23,9 @@ struct hint {
     struct store_bytes key;
     uint64_t collection;
     broom_id id;
+    uint64_t snapshot; /* and set of trees, in which `location` was found; or 0 */
+    unsigned set;
+    struct block_location location;
 };
 
 /* A key or a member that was looked up lately, so that it need not be hashed or found again. */
@@ -59,13 +62,12 @@ static inline void databases_copy(struct databases *to, const struct databases *
 struct command_state {
     enum store_status status;
     enum store_io_mode io_mode;
-    bool holds_buffer, holds_tables, saved_databases;
+    bool holds_buffer, holds_tables, saved_databases, polled;
     bool grows; /* it has asked for room, so each record that it puts must fit */
     int64_t now;
-    uint64_t written; /* bytes of keys and values */
-    uint64_t spent;   /* see store_spend() */
-    uint32_t steps;   /* since the last poll */
-    struct long_command long_command;
+    uint64_t written;      /* bytes of keys and values */
+    uint64_t spent;        /* see store_spend() */
+    uint32_t steps;        /* since the last poll */
     struct probe *claimed; /* false positives met beforehand, which it will count if it stands */
     uint64_t hits, filter_negatives, unfiltered_misses, expired_misses;
 };
@@ -83,6 +85,7 @@ struct store_txn {
     uint64_t keyspace, keyspace_version; /* of that database, and when it was last known to be */
 
     struct command_state command;
+    struct long_command long_command; /* once the command has been polled */
     struct tally tally;
     struct hint hints[STORE_HINTS];
     unsigned hints_taken, hints_given;

@@ -10,6 +10,7 @@ enum {
     CHECKSUM_SIZE = 8,
     HEAD_SIZE = CHECKSUM_SIZE + 1 + 2,
     OFFSET_SIZE = 2,
+    CACHE_LINE = 64,
 
     HAS_NAME_SIZE = 1 << 7,
     HAS_SHAPE = 1 << 6,
@@ -51,6 +52,13 @@ static size_t common_prefix(struct store_bytes a, struct store_bytes b)
 }
 
 /* Reading. */
+
+/* The hint is for bytes that are read once, so that blocks do not push the B-trees out. */
+void block_prefetch(struct store_bytes stored)
+{
+    for (size_t at = 0; at < MIN(stored.size, (size_t)BLOCK_SIZE_MAX); at += CACHE_LINE)
+        __builtin_prefetch(stored.data + at, 0, 0);
+}
 
 bool block_open_bloom(struct block *bloom, struct block_address address, struct store_bytes stored)
 {
@@ -116,8 +124,8 @@ static inline bool take_shape(struct store_bytes *rest, struct cell *cell)
 }
 
 /* Turns `cell` into the next one, but for the bytes of its name: `suffix` is the end of that. */
-static inline bool take_cell(struct store_bytes *rest, struct cell *cell,
-                             struct store_bytes *suffix)
+__attribute__((always_inline)) static inline bool
+take_cell(struct store_bytes *rest, struct cell *cell, struct store_bytes *suffix)
 {
     uint64_t first;
     size_t more = 0;

@@ -51,6 +51,9 @@ struct block {
 bool block_open(struct block *block, struct block_address address, struct store_bytes stored);
 bool block_open_bloom(struct block *bloom, struct block_address address, struct store_bytes stored);
 
+/* Starts to fetch a block into the processor's cache. It never waits for the disk. */
+void block_prefetch(struct store_bytes stored);
+
 /* Whether the name is in its range, given that it is not above its key. */
 static inline bool block_covers(const struct block *block, struct store_bytes name)
 {

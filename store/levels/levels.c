@@ -35,24 +35,32 @@ static bool may_hold(struct tables *tables, enum table table, enum level level,
            block_bloom_may_hold(&bloom, name);
 }
 
-static enum block_result search_level(struct tables *tables, unsigned tree, struct store_bytes name,
-                                      struct cell *cell)
+static struct block_location locate_from(struct tables *tables, enum table table,
+                                         struct store_bytes name, enum level level)
 {
-    struct block_address address = {.tree = tree};
-    struct store_bytes stored;
-    struct block block;
-    return find_entry(tables, name, &address, &stored) && block_open(&block, address, stored) &&
-                   block_covers(&block, name)
-               ? block_find(&block, name, cell)
-               : BLOCK_MALFORMED;
+    while (level < LEVEL_COUNT && !may_hold(tables, table, level, name))
+        level++;
+    struct block_location location = {.level = level, .address.tree = tree_of(table, level)};
+    if (level < LEVEL_COUNT && !find_entry(tables, name, &location.address, &location.stored))
+        location.stored = (struct store_bytes){0};
+    return location;
 }
 
-bool levels_get(struct tables *tables, enum table table, struct store_bytes name, struct cell *cell)
+struct block_location levels_locate(struct tables *tables, enum table table,
+                                    struct store_bytes name)
 {
-    for (enum level level = 0; level < LEVEL_COUNT; level++) {
-        enum block_result result = may_hold(tables, table, level, name)
-                                       ? search_level(tables, tree_of(table, level), name, cell)
-                                       : BLOCK_END;
+    return locate_from(tables, table, name, 0);
+}
+
+bool levels_get_from(struct tables *tables, enum table table, struct store_bytes name,
+                     struct block_location at, struct cell *cell)
+{
+    for (; at.level < LEVEL_COUNT; at = locate_from(tables, table, name, at.level + 1)) {
+        struct block block;
+        enum block_result result =
+            block_open(&block, at.address, at.stored) && block_covers(&block, name)
+                ? block_find(&block, name, cell)
+                : BLOCK_MALFORMED;
         if (result == BLOCK_MALFORMED)
             *cell = (struct cell){name, name, CELL_DAMAGED, 0};
         if (result != BLOCK_END) {
@@ -61,6 +69,11 @@ bool levels_get(struct tables *tables, enum table table, struct store_bytes name
         }
     }
     return false;
+}
+
+bool levels_get(struct tables *tables, enum table table, struct store_bytes name, struct cell *cell)
+{
+    return levels_get_from(tables, table, name, levels_locate(tables, table, name), cell);
 }
 
 void levels_resolve(struct tables *tables, struct cell *cell)
@@ -73,10 +86,7 @@ void levels_resolve(struct tables *tables, struct cell *cell)
 
 void levels_prefetch(struct tables *tables, struct store_bytes name, struct prefetch *prefetch)
 {
-    enum level level = 0;
-    while (level < LEVEL_BOTTOM && !may_hold(tables, TABLE_D, level, name))
-        level++;
-    tables_prefetch(tables, tree_of(TABLE_D, level), name, name, 1, prefetch);
+    prefetch_add(prefetch, tables, levels_locate(tables, TABLE_D, name).stored);
 }
 
 struct cell levels_cell_of(struct store_bytes name, struct store_bytes stored)

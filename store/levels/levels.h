@@ -19,6 +19,19 @@
 bool levels_get(struct tables *tables, enum table table, struct store_bytes name,
                 struct cell *cell);
 
+/* The first block that has to be read for a name. It lasts as the snapshot does. */
+struct block_location {
+    enum level level; /* LEVEL_COUNT if no level may hold the name */
+    struct block_address address;
+    struct store_bytes stored; /* empty if the block is lost */
+};
+
+/* The two halves of levels_get(). The first does not read the block. */
+struct block_location levels_locate(struct tables *tables, enum table table,
+                                    struct store_bytes name);
+bool levels_get_from(struct tables *tables, enum table table, struct store_bytes name,
+                     struct block_location at, struct cell *cell);
+
 /* Turns a CELL_LONG into the CELL_RECORD that it stands for, unless that is lost. */
 void levels_resolve(struct tables *tables, struct cell *cell);
 

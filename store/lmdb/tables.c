@@ -46,9 +46,12 @@ bool tables_fail_damaged(struct tables *tables)
 bool tables_begin_read(struct tables *tables)
 {
     tables_end_read(tables);
-    tables->asked = 0;
+    bool was_sound = sound(tables);
     tables->result = database_begin_read(tables->database, &tables->txn);
     tables->number = sound(tables) ? mdb_txn_id(tables->txn) : 0;
+    if (!was_sound || tables->number != tables->last_read)
+        tables->asked = 0;
+    tables->last_read = tables->number;
     return sound(tables);
 }
 
@@ -63,6 +66,7 @@ bool tables_begin_write(struct tables *tables)
 {
     const struct database *database = tables->database;
     tables->asked = 0;
+    tables->last_read = 0;
     tables->result = mdb_txn_begin(database->env, NULL, 0, &tables->txn);
     tables->number = sound(tables) ? mdb_txn_id(tables->txn) : 0;
     if (sound(tables))

@@ -14,6 +14,7 @@ struct tables {
     uint64_t number;       /* of the transaction that it sees or makes; 0 between transactions */
     unsigned set;          /* which set of trees it uses. The caller's to choose */
     int result;            /* the first error */
+    uint64_t last_read;    /* the number of the last snapshot */
     uint32_t asked, empty; /* a bit for each tree of each set: see tables_is_empty() */
 };
 
@@ -51,7 +52,7 @@ bool tables_get(struct tables *tables, unsigned tree, struct store_bytes key,
 bool tables_get_meta(struct tables *tables, const char *name, struct store_bytes *value);
 void tables_put_meta(struct tables *tables, const char *name, struct store_bytes value);
 
-/* It asks LMDB once in a transaction, unless the tree changes. */
+/* It asks LMDB once for each commit that it sees, and again if it changes a tree itself. */
 bool tables_is_empty(struct tables *tables, unsigned tree);
 
 struct tree_stats {

@@ -197,7 +197,8 @@ bool header_cache_find(struct header_cache *cache, broom_id id, uint64_t version
                        struct store_record *record)
 {
     struct shard *shard = shard_of(cache, id);
-    if (atomic_load_explicit(&shard->count, memory_order_relaxed) == 0)
+    if (atomic_load_explicit(&cache->capacity, memory_order_relaxed) == 0 ||
+        atomic_load_explicit(&shard->count, memory_order_relaxed) == 0)
         return false;
     pthread_mutex_lock(&shard->lock);
     struct slot *slot = find(shard, id);

@@ -2,9 +2,8 @@
 
 static broom_id hash(const struct store_txn *txn, uint64_t collection, struct store_bytes key)
 {
-    struct store_record record = lookup_key_record(&(struct lookup_key){
-        .key = key, .collection = collection, .keyspace = collection ? 0 : txn->keyspace});
-    return record_id(&txn->store->database.secret, &record);
+    return record_id_of(&txn->store->database.secret, collection, collection ? 0 : txn->keyspace,
+                        key);
 }
 
 static void hint(struct store_txn *txn, uint64_t collection, struct store_bytes key)
@@ -17,7 +16,11 @@ static void hint(struct store_txn *txn, uint64_t collection, struct store_bytes 
     broom_prefetch(txn->store->filter, id);
     if (memtables->count > 0)
         memtable_prefetch(memtables->items[memtables->count - 1], id);
-    txn->hints[txn->hints_given++ % STORE_HINTS] = (struct hint){key, collection, id};
+    struct hint *given = &txn->hints[txn->hints_given++ % STORE_HINTS];
+    given->key = key;
+    given->collection = collection;
+    given->id = id;
+    given->snapshot = 0;
 }
 
 void store_hint(struct store_txn *txn, struct store_bytes key)

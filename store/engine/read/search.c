@@ -3,6 +3,7 @@
 #include "store/base/clock.h"
 #include "store/engine/filter/check.h"
 #include "store/engine/filter/sync.h"
+#include "store/engine/read/lookahead.h"
 
 /* For a record that is there. */
 static enum presence found(struct store_txn *txn, const struct lookup_key *target,
@@ -44,7 +45,7 @@ static bool is_unlisted(struct store_txn *txn, broom_id id)
 static bool find_cell(struct store_txn *txn, struct store_bytes name, broom_id id,
                       struct cell *cell)
 {
-    return levels_get(&txn->view.tables, TABLE_D, name, cell) &&
+    return lookahead_get(txn, id, name, cell) &&
            (cell->kind != CELL_DAMAGED || store_in_doubt(txn->store) || !is_unlisted(txn, id));
 }
 
@@ -82,17 +83,17 @@ static struct probe *find_probe(const struct store_txn *txn, broom_id id)
                                                                                         : NULL;
 }
 
-static bool may_probe(struct store_txn *txn)
+static bool may_probe(struct store_txn *txn, int64_t now)
 {
     return txn_may_wait(txn) || (txn->command.io_mode == STORE_IF_WARM &&
-                                 cold_detector_is_warm(&txn->store->detector, clock_monotonic()));
+                                 cold_detector_is_warm(&txn->store->detector, now));
 }
 
 /* `filter static` is there to be compared with, so it pays for each repeat of a false positive. */
 static bool repeats_mistake(struct store_txn *txn, const struct probe *probe, bool filtered)
 {
     return txn->store->mode == STORE_FILTER_STATIC && filtered && !probe->false_positive &&
-           may_probe(txn);
+           may_probe(txn, clock_monotonic());
 }
 
 /* D has no member of a collection that this group made. Its number could not be foreseen, so a
@@ -102,12 +103,11 @@ static bool is_in_new_collection(const struct store_txn *txn, const struct looku
     return txn->batch && target->collection > txn->commit.counts.collections;
 }
 
-/* Answers from an earlier read of D, if there has been one that says enough. Otherwise it returns
- * false, and fails a command that may not wait for the disk. */
-static bool recall(struct store_txn *txn, const struct lookup_key *target, bool wants_value,
-                   bool filtered, struct store_record *record, enum presence *presence)
+/* Answers from an earlier read of D, if there has been one that says enough. */
+static bool recall(struct store_txn *txn, const struct lookup_key *target,
+                   const struct probe *probe, bool wants_value, bool filtered,
+                   struct store_record *record, enum presence *presence)
 {
-    const struct probe *probe = find_probe(txn, target->id);
     if (probe && probe->presence == KEY_ABSENT)
         return !repeats_mistake(txn, probe, filtered);
     if (probe) {
@@ -123,8 +123,6 @@ static bool recall(struct store_txn *txn, const struct lookup_key *target, bool 
         if (record_is_collection(record) || *presence == KEY_EXPIRED)
             return true;
     }
-    if (!(probe && probe->value_is_warm) && !may_probe(txn))
-        store_txn_fail(txn, STORE_WOULD_BLOCK);
     return false;
 }
 
@@ -145,11 +143,14 @@ struct outcome search(struct store_txn *txn, const struct lookup_key *target, bo
     /* A prefetch for this pipeline, or the header cache, may have read D already. */
     bool filtered = check.answer == BROOM_MAYBE;
     enum presence presence = KEY_ABSENT;
-    if (recall(txn, target, wants_value, filtered, record, &presence))
+    const struct probe *probe = find_probe(txn, target->id);
+    if (recall(txn, target, probe, wants_value, filtered, record, &presence))
         return (struct outcome){presence, filtered ? BY_RAM : BY_UNFILTERED_READ};
 
     /* D's levels, newest first. If they lack the key, the filter was wrong, and is repaired. */
     int64_t started = clock_monotonic();
+    if (!(probe && probe->value_is_warm) && !may_probe(txn, started))
+        store_txn_fail(txn, STORE_WOULD_BLOCK);
     if (!txn_hold_tables(txn))
         return (struct outcome){0};
     char scratch[STORE_NAME_MAX];

@@ -13,7 +13,7 @@ from tamper import load, replace, trees
 from workload import assert_check_passes
 
 DATA = {b"key:%04d" % i: b"value:%04d" % i for i in range(2000)}
-PAGE, PAGE_HEADER, LEAF = 4096, 16, 2
+PAGE, PAGE_HEADER, BRANCH, LEAF = 4096, 16, 1, 2
 
 
 def assert_all_served(client):
@@ -174,6 +174,29 @@ def test_check_finds_an_entry_that_a_damaged_page_lists_in_place_of_another(
     for tool in ["check", "export"]:
         result = run(tool, "--data-dir", daemon.data_dir)
         assert result.returncode == 1 and b"damaged" in result.stderr
+
+
+def test_a_bad_page_fails_no_other_key_of_a_pipeline(start):
+    """A read looks for the blocks of the requests that follow it."""
+    data = {b"key:%04d" % i: b"%04d" % i * 450 for i in range(1200)}
+    with (daemon := start(durability="nosync")).connect() as client:
+        assert set(client.pipeline(("SET", *entry) for entry in data.items())) == {"OK"}
+    daemon.stop()
+    path = daemon.data_dir / "data.mdb"
+    contents = bytearray(path.read_bytes())
+    for page in range(2 * PAGE, len(contents), PAGE):
+        text = contents[page:page + PAGE]
+        if text[10:12] == bytes([BRANCH, 0]) and b"key:" in text:
+            second_child = int.from_bytes(text[PAGE_HEADER + 2:PAGE_HEADER + 4], "little")
+            contents[page + second_child + 3] = 0x7f  # its page number is now past the end
+    path.write_bytes(contents)
+
+    keys = random.Random(1).sample(list(data), len(data))
+    with daemon.start().connect() as client:
+        alone = {key for key in keys if client("GET", key) != data[key]}
+        replies = client.pipeline(("GET", key) for key in keys)
+    assert 0 < len(alone) < len(keys) / 2
+    assert {key for key, reply in zip(keys, replies) if reply != data[key]} == alone
 
 
 @pytest.mark.plain

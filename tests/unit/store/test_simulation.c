@@ -261,6 +261,19 @@ static void end_reading(struct client *client)
         store_reader_rest(client->txn);
 }
 
+/* As in a pipeline, a read locates the blocks of keys that the next command may ask for. */
+static void read_with_hints(struct client *client)
+{
+    unsigned key = dictionary_draw_key(&world.random);
+    store_hints_drop(client->txn);
+    dictionary_hint(client->txn, key);
+    for (size_t i = 0; i < KEYS_A_CLIENT; i++) {
+        client->keys[i] = key - key % DICTIONARY_KEYS + client->keys[i] % DICTIONARY_KEYS;
+        dictionary_hint(client->txn, client->keys[i]);
+    }
+    dictionary_compare_key(&client->model, client->txn, key);
+}
+
 static void go_on_reading(struct client *client)
 {
     unsigned key = draw(4) ? client->keys[draw(KEYS_A_CLIENT)] : dictionary_draw_key(&world.random);
@@ -270,8 +283,11 @@ static void go_on_reading(struct client *client)
         dictionary_compare_all(&client->model, client->txn);
     if (--client->steps_left > 0 && store_txn_status(client->txn) == STORE_OK)
         return;
+    bool pipelined = draw(2);
+    if (pipelined)
+        read_with_hints(client);
     end_reading(client);
-    if (!client->txn->restarted)
+    if (!client->txn->restarted && !pipelined)
         choose_keys(client);
 }
 

@@ -190,6 +190,11 @@ void dictionary_compare_all(const struct dictionary *model, struct store_txn *tx
     }
 }
 
+void dictionary_hint(struct store_txn *txn, unsigned key)
+{
+    store_hint(txn, name_of(txn, key));
+}
+
 void dictionary_prefetch(struct store_txn *txn, struct store_prefetch **set, unsigned key)
 {
     struct store_bytes name = name_of(txn, key);

@@ -40,6 +40,9 @@ void dictionary_compare_neighbours(const struct dictionary *model, struct store_
                                    unsigned key);
 void dictionary_compare_all(const struct dictionary *model, struct store_txn *txn);
 
+/* Says that this key will soon be compared. */
+void dictionary_hint(struct store_txn *txn, unsigned key);
+
 /* Between commands: reads ahead for one that will use this key. */
 void dictionary_prefetch(struct store_txn *txn, struct store_prefetch **set, unsigned key);
 
