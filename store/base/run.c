@@ -1,4 +1,4 @@
-/* The file is a series of chunks:
+/* A run is a series of chunks:
  *
  *     8 bytes   checksum of the cells
  *     4 bytes   their size
@@ -46,22 +46,26 @@ static int open_unnamed(const char *directory)
     return fd;
 }
 
-struct run *run_create(const char *directory, int *error)
+struct run *run_create(const char *directory, const struct run *before, int *error)
 {
     struct run *run = malloc(sizeof *run);
-    int fd = run ? open_unnamed(directory) : -1;
+    int fd = !run ? -1 : before ? before->fd : open_unnamed(directory);
     if (fd < 0) {
         *error = errno;
         free(run);
         return NULL;
     }
     *run = (struct run){.error = error, .fd = fd};
+    run->start = run->end = run->offset = run->freed = before ? before->end : 0;
     return run;
 }
 
 void run_destroy(struct run *run)
 {
-    close(run->fd);
+    if (run->start == 0)
+        close(run->fd);
+    else
+        (void)!ftruncate(run->fd, run->start);
     free(run->chunk);
     free(run);
 }
@@ -168,10 +172,11 @@ static size_t read_chunk(struct run *run, off_t offset, char *out, size_t capaci
 /* A file system without holes keeps the space until the run is destroyed. */
 static void free_what_was_read(struct run *run)
 {
-    off_t end = run->offset - run->offset % HOLE_SIZE;
-    if (end > run->freed)
-        (void)!fallocate(run->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, run->freed,
-                         end - run->freed);
+    off_t end = run->offset - (run->offset - run->start) % HOLE_SIZE;
+    if (end <= run->freed)
+        return;
+    (void)!fallocate(run->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, run->freed,
+                     end - run->freed);
     run->freed = end;
 }
 

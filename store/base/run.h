@@ -1,4 +1,4 @@
-/* A run: an unnamed file of cells in the order of their names, written once and then read once. A
+/* A run: cells in the order of their names, in an unnamed file, written once and then read once. A
  * long run gives its disk back while it is read. Errors are sticky. */
 #ifndef STORE_BASE_RUN_H
 #define STORE_BASE_RUN_H
@@ -16,14 +16,17 @@ struct run {
 
     int *error; /* gets the first errno */
     int fd;
-    off_t offset, end, freed;
+    off_t start, end; /* in the file, which belongs to the run that starts at 0 */
+    off_t offset;     /* of the next chunk to read */
+    off_t freed;
     off_t long_value; /* where that of the cell is */
     char *chunk;      /* being written or read */
     size_t at, size;
 };
 
-/* Returns NULL, with `*error` set, if it fails. */
-struct run *run_create(const char *directory, int *error);
+/* It follows `before` in that run's file, or if that is NULL begins a new one. `before` has cells,
+ * gets no more, and is destroyed later. Returns NULL, with `*error` set, if it fails. */
+struct run *run_create(const char *directory, const struct run *before, int *error);
 void run_destroy(struct run *run);
 
 /* The name must not be below the last. */

@@ -1,6 +1,6 @@
 /* Entries collect in a buffer, which is sorted and written as a run whenever it is full. FAN_IN
- * runs of one level are merged into one of the next, like carries in a counter, so the number of
- * open files grows only with the logarithm of the input. Input that comes in order makes one run.
+ * runs of one level are merged into one of the next, like carries in a counter. The runs of a level
+ * share a file, so a sorter needs few descriptors. Input that comes in order makes one run.
  */
 #include "store/base/sorter.h"
 
@@ -153,13 +153,23 @@ static void write_run(struct sorter *sorter, struct run *run)
     run_flush(run);
 }
 
+/* For place `index` among the runs. */
+static struct run *create_run(struct sorter *sorter, size_t index, unsigned level)
+{
+    const struct run *before = index > 0 ? sorter->runs[index - 1] : NULL;
+    struct run *run = run_create(sorter->directory,
+                                 before && before->level == level ? before : NULL, &sorter->error);
+    if (run)
+        run->level = level;
+    return run;
+}
+
 static void merge_newest_runs(struct sorter *sorter, size_t count)
 {
     size_t first = sorter->run_count - count;
-    struct run *merged = run_create(sorter->directory, &sorter->error);
+    struct run *merged = create_run(sorter, first, sorter->runs[first]->level + 1);
     if (!merged)
         return;
-    merged->level = sorter->runs[first]->level + 1;
     read_runs(sorter, first);
     write_run(sorter, merged);
     drop_runs(sorter, first);
@@ -180,7 +190,7 @@ static struct run *run_for(struct sorter *sorter, struct store_bytes key)
         name_set(&sorter->shared, key);
     else if (bytes_compare(name_bytes(&run->name), key) <= 0)
         return run;
-    if ((run = run_create(sorter->directory, &sorter->error)))
+    if ((run = create_run(sorter, sorter->run_count, 0)))
         sorter->runs[sorter->run_count++] = run;
     return run;
 }

@@ -153,7 +153,7 @@ static bool add_all(struct rebuild *rebuild)
 
     for (merge_cursor_start(&merge); merge.cursor.valid && !rebuild->unreadable;
          cursor_next(&merge.cursor)) {
-        bool is_change = merge.sources[merge.winner] == &changes.cursor;
+        bool is_change = !rebuild->input.old || merge.sources[merge.winner] == &changes.cursor;
         if (!(is_change ? apply_change(rebuild) : keep_old(rebuild)) ||
             !task_progress(rebuild->task, "writing", rebuild->builder.counts.records,
                            rebuild->error))

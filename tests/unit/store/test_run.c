@@ -16,7 +16,7 @@ static char value[1 << 20];
 
 static struct run *write_run(int *error, size_t cells, size_t value_size)
 {
-    struct run *run = run_create(sorter_spare_directory(), error);
+    struct run *run = run_create(sorter_spare_directory(), NULL, error);
     assert_non_null(run);
     for (size_t i = 0; i < cells; i++) {
         char name[8];

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <cmocka.h>
@@ -13,6 +14,7 @@
 
 enum {
     KEYS = 3000,
+    FILES_MAX = 32,
     ADDS = 12000,
     LARGE_VALUE = 70000, /* a run keeps it apart */
 };
@@ -71,10 +73,16 @@ static void keys_come_out_in_order_with_their_last_values(void **state)
     sort_with_memory(1 << 20);
 }
 
-static void so_they_do_through_hundreds_of_runs_and_entries_larger_than_memory(void **state)
+static void
+so_they_do_through_thousands_of_runs_in_few_files_and_entries_larger_than_memory(void **state)
 {
     (void)state;
+    struct rlimit old;
+    assert_int_equal(getrlimit(RLIMIT_NOFILE, &old), 0);
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &(struct rlimit){FILES_MAX, old.rlim_max}), 0);
     sort_with_memory(1 << 10);
+    sort_with_memory(1 << 7); /* three levels of runs */
+    assert_int_equal(setrlimit(RLIMIT_NOFILE, &old), 0);
 }
 
 /* Rising keys, each several times over, in that order or in none. */
@@ -118,7 +126,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(keys_come_out_in_order_with_their_last_values),
-        cmocka_unit_test(so_they_do_through_hundreds_of_runs_and_entries_larger_than_memory),
+        cmocka_unit_test(
+            so_they_do_through_thousands_of_runs_in_few_files_and_entries_larger_than_memory),
         cmocka_unit_test(a_stable_sorter_keeps_every_entry_in_its_turn_and_can_be_used_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
