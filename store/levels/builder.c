@@ -45,7 +45,11 @@ bool builder_pause(struct builder *builder, struct store_error *error)
     builder->uncommitted = 0;
     if (builder->claimed)
         atomic_store(builder->claimed, builder->update.tables.number);
-    return update_commit(&builder->update) || builder_explain(&builder->update.tables, error);
+    struct tables *tables = &builder->update.tables;
+    /* Each transaction reads a few pages of the last, and the kernel maps their neighbours too. */
+    if (update_commit(&builder->update) && builder->alone)
+        tables->result = database_remap(builder->database);
+    return tables->result == 0 || builder_explain(tables, error);
 }
 
 static void append_long_record(struct tables *tables, struct cell whole)

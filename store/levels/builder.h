@@ -13,6 +13,7 @@ struct builder {
     unsigned set;
     const char *directory;     /* for temporary files */
     _Atomic uint64_t *claimed; /* gets each transaction's number before its commit; may be NULL */
+    bool alone;                /* nothing else uses the database, so it may be remapped */
 
     /* What has been added, for the update that puts the set in use. */
     struct counts counts;

@@ -258,6 +258,11 @@ int database_create(struct database *database, uint64_t max_size)
     return result;
 }
 
+int database_remap(const struct database *database)
+{
+    return mdb_env_set_mapsize(database->env, database->map_size);
+}
+
 int database_sync(const struct database *database)
 {
     return mdb_env_sync(database->env, true);

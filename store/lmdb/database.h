@@ -82,6 +82,10 @@ int database_create(struct database *database, uint64_t max_size);
 /* For tables.c. Takes a snapshot, in `*txn` if that is not NULL. Returns a result. */
 int database_begin_read(const struct database *database, struct MDB_txn **txn);
 
+/* Maps the file afresh, so that the pages read so far no longer count as this process's RAM. No
+ * transaction may be open. Returns a result, and after an error the database can only be closed. */
+int database_remap(const struct database *database);
+
 int database_sync(const struct database *database);
 
 /* May be called twice. */

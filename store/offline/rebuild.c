@@ -220,7 +220,8 @@ bool rebuild_run(const struct task *task, struct rebuild_input input, enum rebui
 {
     struct snapshot *old = input.old;
     struct rebuild rebuild = {task, input, mode, result, .error = error};
-    rebuild.builder = (struct builder){.database = &rebuild.temporary, .directory = destination};
+    rebuild.builder =
+        (struct builder){.database = &rebuild.temporary, .directory = destination, .alone = true};
     *result = (struct rebuild_result){0};
     if (old) {
         snapshot_rewind(old);

@@ -19,7 +19,7 @@ GROWTH = 0.2  # more than the upper levels hold, so that each turns over
 SPARED_RAM = 2e9
 STORE_RAM = 0.4e9  # about what a store takes of that for itself
 SMALL_BLOCK_CACHE = 256  # MiB; beyond RAM, RocksDB's would only push out the page cache
-MEMBER_DISK = 110  # bytes at the peak of an import, with its temporary files
+MEMBER_DISK = 65  # bytes at the peak of an import, with its temporary files
 LIMITED_SECONDS = 20
 
 
