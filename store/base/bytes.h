@@ -64,16 +64,27 @@ static inline bool bytes_equal(struct store_bytes a, struct store_bytes b)
     return a.size == b.size && bytes_start_with(a, b);
 }
 
-/* The order of keys in the tables, which is LMDB's default. */
+/* A number that sorts as do the first `size` bytes, from 1 to 8, of a text. The loads may overlap.
+ */
+static inline uint64_t bytes_short_rank(const char *text, size_t size)
+{
+    if (size >= 4)
+        return bytes_load(text, 4) << 32 | bytes_load(text + size - 4, 4);
+    return bytes_load(text, 1) << 16 | bytes_load(text + size / 2, 1) << 8 |
+           bytes_load(text + size - 1, 1);
+}
+
+/* The order of keys in the tables, which is LMDB's default. Most keys differ within eight bytes,
+ * and many blocks' keys are shorter still, which saves a call. */
 static inline int bytes_compare(struct store_bytes a, struct store_bytes b)
 {
-    size_t common = a.size < b.size ? a.size : b.size;
-    if (common >= sizeof(uint64_t)) { /* most keys differ this early, which saves a call */
-        uint64_t left = bytes_load(a.data, sizeof left), right = bytes_load(b.data, sizeof right);
+    size_t common = a.size < b.size ? a.size : b.size, first = common < 8 ? common : 8;
+    if (first > 0) {
+        uint64_t left = bytes_short_rank(a.data, first), right = bytes_short_rank(b.data, first);
         if (left != right)
             return left < right ? -1 : 1;
     }
-    int order = common > 0 ? memcmp(a.data, b.data, common) : 0;
+    int order = common > first ? memcmp(a.data, b.data, common) : 0;
     return order ? order : (a.size > b.size) - (a.size < b.size);
 }
 
