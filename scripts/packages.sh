@@ -23,7 +23,10 @@ packages_of() {
     demo) echo python3 python3-redis wamerican-insane wngerman wfrench webext-ublock-origin-firefox ;;
     cluster) echo redis-sentinel redis-tools nutcracker ;;
     deb) echo dpkg-dev ;;
-    bench) echo python3 python3-matplotlib redis-server redis-tools rbldnsd librocksdb-dev ;;
+    bench)
+        echo python3 python3-matplotlib redis-server redis-tools rbldnsd librocksdb-dev
+        echo lmdb-utils
+        ;;
     *) echo "packages.sh: no group named '$1'" >&2 && exit 2 ;;
     esac
 }

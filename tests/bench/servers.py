@@ -2,6 +2,7 @@
 
 import os
 import pathlib
+import re
 import socket
 import struct
 import subprocess
@@ -192,6 +193,13 @@ class Broomd(Server):
             return not stats["buffered_writes"] and not stats.get("pending_compaction_bytes")
 
         poll(merged, "compaction to end")
+
+    def blocks(self) -> Figures:
+        """How many each level of D has, by LMDB's own tool."""
+        text = subprocess.check_output(["mdb_stat", "-a", str(self.file.parent)], text=True)
+        entries = dict(re.findall(r"Status of (\S+)\n.*?Entries: (\d+)", text, re.DOTALL))
+        return {f"{level}_blocks": int(entries[tree])
+                for level, tree in (("top", "D.top"), ("middle", "D.middle"), ("bottom", "D"))}
 
     def rouse_merger(self) -> None:
         """Writes until the buffer is so full that the merger is at work."""

@@ -70,6 +70,7 @@ def import_all(rig: Rig, samples: Samples, keys: int) -> dict[str, pathlib.Path]
 def read_grown(rig: Rig, samples: Samples, daemons: dict[str, Broomd]) -> None:
     for daemon in daemons.values():
         daemon.warm()
+    before = daemons["broomd"].blocks()
     for _ in [*rig.repeats] * 3:
         for figure, hits in (("miss_ns", 0), ("hit_ns", 1)):
             for name, daemon in daemons.items():
@@ -78,6 +79,9 @@ def read_grown(rig: Rig, samples: Samples, daemons: dict[str, Broomd]) -> None:
     for name, daemon in daemons.items():
         figures = cold_reads(daemon, daemon.keys // 2000, hits=1)
         samples.add(name, {"hit_pages": figures["pages_read"]})
+    blocks = {level: min(count, before[level])
+              for level, count in daemons["broomd"].blocks().items()}
+    samples.add("broomd", {**blocks, "levels_used": sum(map(bool, blocks.values()))})
 
 
 def large(rig: Rig, samples: Samples) -> None:

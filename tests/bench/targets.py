@@ -110,6 +110,7 @@ def large_targets(rows: Rows) -> Iterator[Target]:
     yield from growing_targets(rows, "In RAM", 1200)
     yield Target("Disk for a record, imported", ours["imported_bytes"], " B", most=64)
     yield Target("Disk for a record, after 20% more", ours["grown_bytes"], " B", most=72)
+    yield Target("Levels of D in use while reads are measured", ours["levels_used"], "", least=3)
     yield Target("Pages for a cold hit", ours["hit_pages"], "", most=1.2)
     yield Target("Pages for a cold false positive", ours["false_positive_pages"], "", most=2.5)
     yield Target("Offline import: peak RSS", ours["import_resident"] / 1e6, " MB", most=100)
