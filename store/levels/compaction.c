@@ -164,6 +164,7 @@ static enum level choose_level(const struct compaction *compaction, struct table
 {
     const struct name_range *damaged = compaction->tables[move.table].damaged;
     size_t allowed = FLUSH_BLOCKS_FREE + FLUSH_BLOCKS_A_BLOCK * bytes / tables->database->page_size;
+    allowed = MIN(allowed, compaction->batch_pages_max);
     enum level chosen = LEVEL_SPARE;
     for (enum level level = 0; level < LEVEL_COUNT; level++) {
         if (overlaps(&damaged[level], move.first, move.last))

@@ -16,7 +16,8 @@
 /* Starts as zeros. Errors are left in the update's tables. */
 struct compaction {
     /* The caller sets these. */
-    uint64_t small_size; /* a table of up to this many bytes keeps to its bottom level */
+    uint64_t small_size;    /* a table of up to this many bytes keeps to its bottom level */
+    size_t batch_pages_max; /* that one flush of cells may rewrite, for want of disk */
     enum {
         TOMBSTONES_IN_TURN, /* they go down with all other cells */
         TOMBSTONES_MANY,    /* they are worth a compaction of their own if there are many */

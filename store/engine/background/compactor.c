@@ -121,6 +121,7 @@ static bool is_compaction_due(struct compactor *compactor)
     compaction->tombstones = is_short             ? TOMBSTONES_ALL
                              : is_idle(compactor) ? TOMBSTONES_MANY
                                                   : TOMBSTONES_IN_TURN;
+    compaction->batch_pages_max = atomic_load(&store->disk_room) / 4 / store->database.page_size;
     compaction->spares_bottom = compactor->reclaim.long_reader;
     uint64_t backlog = sound ? compaction_backlog(compaction, &compactor->peek) : 0;
     tables_end_read(&compactor->peek.tables);

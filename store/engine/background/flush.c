@@ -61,6 +61,7 @@ static size_t gather(struct flush *flush, struct flush_workspace *space, size_t 
     size_t count = 0, bytes = 0;
     size_t most =
         MIN(MAX(pages * flush->cells_a_page[table], (size_t)BATCH_MIN), (size_t)FLUSH_BATCH_MAX);
+    most = MIN(most, 1 + space->compaction.batch_pages_max / 2); /* each may split a block */
     for (bool more = cursor_seek(cursor, name_bytes(next)); more; more = cursor_next(cursor)) {
         if (cursor->cell.kind == CELL_NONE)
             continue;

@@ -245,6 +245,7 @@ static void play(unsigned seed, bool crashes)
     char directory[] = "/tmp/broomd-flush-XXXXXX";
     memset(&world, 0, sizeof world);
     world.seed = seed;
+    world.space.compaction.batch_pages_max = SIZE_MAX;
     assert_non_null(mkdtemp(directory));
     create_database(directory);
     write_buffer_init(&world.buffer, 0);
