@@ -246,7 +246,7 @@ static void command_getex(struct call *call)
 }
 
 #define SET_ARGUMENTS                                                                              \
-    "key value [NX|XX|IFEQ old|IFNE old] [GET] [EX s|PX ms|EXAT unix-s|PXAT unix-ms|KEEPTTL]"
+    "key value [NX|XX] [IFEQ old|IFNE old] [GET] [EX s|PX ms|EXAT unix-s|PXAT unix-ms|KEEPTTL]"
 
 /* clang-format off */
 const struct command string_commands[] = {

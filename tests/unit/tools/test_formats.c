@@ -129,7 +129,7 @@ static void a_guessed_format_stops_where_the_file_contradicts_it(void **state)
     reads_as(guess, "*3\nb,c\n", "[*3=1][b,c=1]");
     reads_as(guess, "\na\tb\n", "[a=b]");
     reads_as(guess, "Title\na\tb\n",
-             "[Title=1]f, line 2: this line has a tab and the first has none: say which is right "
+             "f, line 2: this line has a tab and the first has none: say which is right "
              "with --format keys or --format pairs, or choose a column with --key");
 }
 
