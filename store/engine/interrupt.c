@@ -6,6 +6,7 @@
 
 #define LONG_COMMAND_TIME (100 * MILLISECOND)
 #define PINNED_CHECK_INTERVAL (10 * MILLISECOND)
+#define SHORT_READ_TIME SECOND /* such a read must work even on a full disk */
 #define PINNED_ALWAYS_ALLOWED (UINT64_C(256) << 20)
 
 void store_interrupt_with(struct store_txn *txn, store_interrupt *interrupt, void *context)
@@ -35,7 +36,9 @@ static bool pins_too_much(struct store_txn *txn)
     }
     uint64_t expected = command->file_bytes + (used - MIN(used, command->used_bytes));
     uint64_t allowed = MIN(MAX(used / 2, PINNED_ALWAYS_ALLOWED), atomic_load(&store->max_size) / 4);
-    return file > expected && file - expected > MIN(allowed, atomic_load(&store->disk_room));
+    if (command->checked_at - command->started >= SHORT_READ_TIME)
+        allowed = MIN(allowed, atomic_load(&store->disk_room));
+    return file > expected && file - expected > allowed;
 }
 
 void txn_poll(struct store_txn *txn)

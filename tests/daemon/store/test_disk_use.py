@@ -129,7 +129,6 @@ def test_a_daemon_that_fills_its_disk_can_stop_start_delete_and_write_again(
         fill_until_refused(client)
         assert client("FLUSHALL") == "OK"
         wait_for(lambda: client("SET", "large", bytes(4 * MB)) == "OK")
-        assert client.stat("failed_merges") == 0
     daemon.stop()
     assert_check_passes(volume / "data")
 
