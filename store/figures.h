@@ -33,7 +33,7 @@ struct store;
     X(slow_reads, "Reads that had to wait for the disk")                                           \
     X(damaged_reads, "Reads that met a damaged record")
 
-/* X(name, help). Levels as they are now. */
+/* X(name, help). Gauges are values as they are now. */
 #define STORE_GAUGES(X)                                                                            \
     X(keys, "Keys, those in the write buffer included; a collection counts once")                  \
     X(members, "Members and fields of all collections")                                            \
@@ -47,7 +47,7 @@ struct store;
     X(backyard_keys, "Keys in the filter's second level")                                          \
     X(filter_bytes, "All the RAM that the filter holds")                                           \
     X(filter_ready, "0 while a start-up or new-epsilon sweep is under way, else 1")                \
-    X(filter_bypassed, "1 if the filter is out of use because the remote state is in doubt")       \
+    X(filter_bypassed, "1 if the filter is out of use because the remote state may be incomplete") \
     X(writes_halted, "1 if writes have stopped because the state on disk is unknown")              \
     X(buffered_writes, "Writes that are not in LMDB yet")                                          \
     X(write_buffer_bytes, "RAM that the buffered writes take")                                     \
@@ -57,7 +57,7 @@ struct store;
     X(db_disk_bytes, "Disk that the data file takes")                                              \
     X(pending_compaction_bytes, "About how much is due to be moved down a level")
 
-/* X(name, help). Levels that are not whole numbers. */
+/* X(name, help). Gauges that are not whole numbers. */
 #define STORE_RATIOS(X)                                                                            \
     X(frontier, "Progress of this phase, from 0 to 1")                                             \
     X(bits_per_key, "Bits of filter RAM for each key or member")                                   \

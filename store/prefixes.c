@@ -1,5 +1,5 @@
-/* Members are judged by their shape and not parsed. Every canonical network passes, and text that
- * only looks like one costs a match no more than a needless question. */
+/* Members are not parsed: only their shape is checked. Every canonical network passes, and text
+ * that only looks like one costs a match no more than a needless question. */
 #include "store/prefixes.h"
 
 #include <ctype.h>

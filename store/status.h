@@ -8,7 +8,7 @@
     X(STORE_OK, "no error")                                                                        \
     X(STORE_WOULD_BLOCK, "the read may have to wait for the disk")                                 \
     X(STORE_RESTART, "the data changed during the read")                                           \
-    X(STORE_NEXT_GROUP, "there may be room once the write buffer has been merged")                 \
+    X(STORE_NEXT_GROUP, "there may be room once the write buffer has been flushed")                \
     X(STORE_ENOMEM, "out of memory")                                                               \
     X(STORE_EFULL, "the database is full: delete keys or raise max_db_size")                       \
     X(STORE_ECRAMPED, "the database is full: it has used all the address space that this process " \

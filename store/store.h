@@ -7,8 +7,7 @@
  * Errors are sticky. An operation that fails records why in the transaction, and from then on
  * every operation does nothing and finds nothing. So a command is written as if nothing could fail,
  * and whoever runs it asks store_command_end() whether its work and its reply stand. A command that
- * fails has written nothing.
- */
+ * fails has written nothing. */
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
@@ -54,7 +53,7 @@ struct store_options {
 /* Replays the journal, starts the store's threads, and returns while the filter is loading. */
 struct store *store_open(const struct store_options *options, struct store_error *error);
 
-/* Finishes the jobs already submitted, and merges everything into LMDB. Every reader must have been
+/* Finishes the jobs already submitted, and flushes the write buffer. Every reader must have been
  * destroyed. Returns false, having reported why, if the directory still needs its journal. */
 bool store_close(struct store *store);
 
@@ -71,9 +70,8 @@ void store_reader_rest(struct store_txn *txn);
 
 /* Writing. */
 
-/* Callbacks run on the writer thread, once each, except that a job which cannot begin is not run.
- * `run` runs commands. `done` gets STORE_OK when they are on disk, or the reason why they must not
- * be acknowledged. */
+/* Callbacks run on the writer thread, once each. `run` runs commands. `done` gets STORE_OK when
+ * they are on disk, or the reason why they must not be acknowledged. */
 struct store_job {
     void (*run)(struct store_job *job, struct store_txn *txn);
     void (*done)(struct store_job *job, enum store_status status);
@@ -110,8 +108,8 @@ enum store_io_mode {
 void store_command_begin(struct store_txn *txn, enum store_io_mode io_mode);
 
 /* Returns and clears the sticky error. After STORE_RESTART run the command again; after
- * STORE_WOULD_BLOCK run it again on a thread that may wait; after STORE_NEXT_GROUP, in a new job.
- */
+ * STORE_WOULD_BLOCK do so on a thread that may wait; after STORE_NEXT_GROUP, in a new
+ * job. */
 enum store_status store_command_end(struct store_txn *txn);
 
 /* The sticky error so far, and a way to set it. */
@@ -166,7 +164,7 @@ void store_rename(struct store_txn *txn, const struct store_record *record, stru
 
 /* Remove every key, of all databases or of the selected one, in constant time. */
 void store_clear(struct store_txn *txn);
-void store_flush(struct store_txn *txn);
+void store_flushdb(struct store_txn *txn);
 
 /* How many keys exist. It takes a step for each expired key that has not been removed yet. */
 uint64_t store_count(struct store_txn *txn);
@@ -286,8 +284,7 @@ struct store_watch;
 /* Counts a lookup. Returns the bytes of memory that it added to the list. */
 size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct store_bytes key);
 
-/* Whether any key in the list has been written, or has expired, since it was added. Only in a job.
- */
+/* Whether any key in the list has been written or has expired since it was added. Needs a job. */
 bool store_watch_changed(struct store_txn *txn, const struct store_watch *list);
 
 void store_watch_clear(struct store *store, struct store_watch **list);

@@ -42,7 +42,7 @@ static void flush(struct call *call, void (*remove)(struct store_txn *txn))
 
 static void command_flushdb(struct call *call)
 {
-    flush(call, store_flush);
+    flush(call, store_flushdb);
 }
 
 static void command_flushall(struct call *call)

@@ -29,8 +29,8 @@ const char *setting_quote(struct slice typed, char text[SETTING_QUOTE_SIZE]);
 bool setting_parse(const struct setting *setting, struct slice text, struct settings *settings,
                    struct store_error *error);
 
-/* Returns the value as setting_parse() reads it. Sizes are in bytes.
- * A secret is "(hidden)" if it is set and "" if not. */
+/* Returns the value as setting_parse() reads it. Sizes are in bytes. A secret is "(hidden)" if it
+ * is set and "" if not. */
 const char *setting_print(const struct setting *setting, const struct settings *settings,
                           char text[SETTING_TEXT_SIZE]);
 

@@ -9,8 +9,7 @@
  * 3. Replies are sent only from home, and the writer sends a connection home only once its group
  *    commit is on disk or has failed. So no client hears of a write that might be rolled back.
  * 4. A connection is freed only at home, so a client that vanishes never frees memory that
- *    another thread is using.
- */
+ *    another thread is using. */
 #ifndef SERVER_NET_CONNECTION_H
 #define SERVER_NET_CONNECTION_H
 

@@ -19,8 +19,7 @@ struct stream *stream_create(void);
 void stream_free(struct stream *stream);
 
 /* Connects to a name or an address, trying each address in turn. With `tls`, the peer must show a
- * trusted certificate for `host`. Looking up a name heeds neither `timeout` nor an interruption.
- */
+ * trusted certificate for `host`. Looking up a name heeds neither `timeout` nor an interruption. */
 bool stream_dial(struct stream *stream, const char *host, unsigned port, struct tls *tls,
                  int64_t timeout, struct store_error *error);
 

@@ -23,7 +23,7 @@ struct feeder {
     struct store *store;
     struct handshake handshake;
     struct store_point point; /* where the feed begins */
-    uint64_t amendments;      /* the node's, when the replica was last told its peers */
+    uint64_t peer_changes;    /* the node's, when the replica was last told its peers */
     struct replica_link link;
 };
 
@@ -98,11 +98,11 @@ static void rest(struct replica_link *link, bool has_sent)
 static void tell_peers(struct feeder *feeder)
 {
     struct replica_link *link = &feeder->link;
-    uint64_t changes = link->node->amendments;
+    uint64_t changes = link->node->peer_changes;
     if (link->replica.version == PACKET_VERSION_1_1 || link->replica.successor ||
-        changes == feeder->amendments)
+        changes == feeder->peer_changes)
         return;
-    feeder->amendments = changes;
+    feeder->peer_changes = changes;
     char text[ADDRESSES_TEXT_SIZE];
     struct addresses peers = node_role(link->node).peers;
     addresses_remove(&peers, &link->replica.address);

@@ -3,8 +3,7 @@
 #include "server/monitor/log.h"
 #include "server/replication/survey.h"
 
-/* How long a primary keeps a backlog after its last replica has gone, and remembers one that has.
- */
+/* How long a primary keeps its backlog once no replica is left, and remembers one that left. */
 #define BACKLOG_TIME (SECOND * 24 * 60 * 60)
 
 static void strike_off(void *absent, const struct replica *replica)

@@ -5,8 +5,7 @@
 
 #include "server/replication/node.h"
 
-/* Asks at a start, before the node takes a write, and makes it a replica if it has been replaced.
- */
+/* Asks at a start, before the node takes a write, and makes it a replica if it was replaced. */
 void leader_check(struct node *node);
 
 /* Returns when that generation of the role is over. */

@@ -12,8 +12,7 @@
 #include "store/base/thread.h"
 #include "store/figures.h"
 
-/* Under `lock`. A replica keeps one too, so that the others can resume from it if it is promoted.
- */
+/* Under `lock`. A replica keeps one too, so that others can resume from it after a promotion. */
 static void keep_backlog(struct node *node)
 {
     bool wanted = node->role.state != ROLE_PRIMARY || node->role.has_replicas;
@@ -36,7 +35,7 @@ static void take_role(struct node *node, const struct role *role)
 {
     pthread_mutex_lock(&node->lock);
     node->role = *role;
-    node->amendments++;
+    node->peer_changes++;
     keep_backlog(node);
     update_health(node);
     pthread_mutex_unlock(&node->lock);
@@ -143,7 +142,7 @@ void node_stop(struct node *node)
 }
 
 /* Under `change`. Failing to save these loses no data, so it only warns. */
-static void amend(struct node *node, const struct role *role)
+static void update_role(struct node *node, const struct role *role)
 {
     struct store_error error;
     if (role->has_replicas == node->role.has_replicas &&
@@ -161,7 +160,7 @@ void node_expect_replicas(struct node *node, bool expected)
     role.has_replicas = expected;
     if (!expected)
         role.peers.count = 0;
-    amend(node, &role);
+    update_role(node, &role);
     pthread_mutex_unlock(&node->change);
 }
 
@@ -173,7 +172,7 @@ void node_note_peer(struct node *node, const struct endpoint *address, bool belo
         addresses_add(&role.peers, address);
     else
         addresses_remove(&role.peers, address);
-    amend(node, &role);
+    update_role(node, &role);
     pthread_mutex_unlock(&node->change);
 }
 
@@ -252,7 +251,7 @@ static void log_role(const struct role *role)
 bool node_init(struct node *node, const struct services *services, const struct settings *settings,
                bool restored, struct store_error *error)
 {
-    *node = (struct node){.services = services, .link = new_link(), .amendments = 1};
+    *node = (struct node){.services = services, .link = new_link(), .peer_changes = 1};
     snprintf(node->directory, sizeof node->directory, "%s", settings->data_dir);
     randombytes_buf(&node->run, sizeof node->run);
     pthread_mutex_init(&node->change, NULL);

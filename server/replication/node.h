@@ -39,7 +39,7 @@ struct node {
 
     /* Rises when that thread must drop what it is doing and look at the role again. */
     _Atomic uint64_t generation;
-    _Atomic uint64_t amendments; /* rises whenever the peers may have changed; never 0 */
+    _Atomic uint64_t peer_changes; /* rises whenever the peers may have changed; never 0 */
     atomic_bool stopping;
     _Atomic int64_t stepped_down_at; /* unasked, and its clients are still connected; or 0 */
 

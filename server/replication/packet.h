@@ -13,8 +13,7 @@
  *   CLOSE, at any time         ->
  *
  * A candidate that has claimed a peer takes the replica's part. broomd 1.1 knows no claims and no
- * PEERS: there a promoted replica sends HANDOVER to its primary.
- */
+ * PEERS: there a promoted replica sends HANDOVER to its primary. */
 #ifndef SERVER_REPLICATION_PACKET_H
 #define SERVER_REPLICATION_PACKET_H
 

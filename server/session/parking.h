@@ -9,8 +9,7 @@
  *     reply_...
  *
  * Whoever makes the condition true then calls parking_wake(). The command must be
- * COMMAND_AFTER_COMMIT.
- */
+ * COMMAND_AFTER_COMMIT. */
 #ifndef SERVER_SESSION_PARKING_H
 #define SERVER_SESSION_PARKING_H
 

@@ -1,5 +1,4 @@
-/* The jobs that work on a data directory or a daemon, and then exit: `broomd check` and the rest.
- */
+/* The jobs that work on a data directory or a daemon, and then exit: import, check and so on. */
 #ifndef SERVER_TOOLS_TOOLS_H
 #define SERVER_TOOLS_TOOLS_H
 

@@ -93,8 +93,7 @@ struct merge_cursor {
     struct cursor *sources[MERGE_SOURCES_MAX]; /* newest first */
     size_t winner;                             /* the source of the cell */
 
-    /* A tournament: node n has the winner of nodes 2n and 2n + 1, and source i is node count + i.
-     */
+    /* A tournament: node n has the winner of nodes 2n and 2n + 1. Source i is node count + i. */
     struct ranked tree[2 * MERGE_SOURCES_MAX];
 };
 

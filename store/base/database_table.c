@@ -151,7 +151,7 @@ void database_table_reset_counts(struct database_table *table)
         row->live = row->flushed = (struct key_counts){0};
 }
 
-void database_table_flush(struct database_table *table, unsigned database)
+void database_table_flushdb(struct database_table *table, unsigned database)
 {
     struct database_row *row = find_or_add(table, database);
     advance(row, row->generation + 1);

@@ -56,8 +56,7 @@ struct key_counts database_table_rest(const struct database_table *table, struct
 struct key_counts database_table_flushed(const struct database_table *table,
                                          struct key_counts totals);
 
-/* Counts a key in or out. One of a later generation than its database's shows that to be flushed.
- */
+/* Counts a key in or out. A key of a later generation moves its database on to that one. */
 void database_table_add(struct database_table *table, const struct store_record *key);
 void database_table_remove(struct database_table *table, const struct store_record *key);
 
@@ -65,7 +64,7 @@ void database_table_remove(struct database_table *table, const struct store_reco
 void database_table_reset_counts(struct database_table *table);
 
 /* Begins the database's next generation. */
-void database_table_flush(struct database_table *table, unsigned database);
+void database_table_flushdb(struct database_table *table, unsigned database);
 
 /* Drops the rows of databases of which no key is left, in any generation. */
 void database_table_prune(struct database_table *table, struct key_counts totals);

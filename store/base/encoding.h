@@ -107,8 +107,8 @@ enum record_depth {
     RECORD_WHOLE,
 };
 
-/* Reads the entry `name` -> `stored` of D, and returns false if it is damaged. The record points
- * into the two arguments. */
+/* Reads a whole encoded record, as the journal and the tree of long records hold it, and returns
+ * false if it is damaged. The record points into the two arguments. */
 bool record_decode(struct store_bytes name, struct store_bytes stored, enum record_depth depth,
                    struct store_record *record);
 

@@ -1,5 +1,5 @@
-/* A store without its threads. Whoever has one takes their steps: group_begin() and group_commit(),
- * filter_sync_follow() and filter_sync_sweep(), compactor_step(), and gc_step(). */
+/* A store without its threads. The caller does their work, by calling group_begin() and
+ * group_commit(), filter_sync_follow() and filter_sync_sweep(), compactor_step(), and gc_step(). */
 #ifndef STORE_ENGINE_ASSEMBLY_H
 #define STORE_ENGINE_ASSEMBLY_H
 

@@ -72,7 +72,7 @@ void store_figures_read(struct store *store, struct store_figures *figures)
         .write_buffer_bytes = buffer.memory,
         .journal_bytes = journal.bytes,
         .filter_ready = true,
-        .filter_bypassed = store_in_doubt(store),
+        .filter_bypassed = store_needs_repair(store),
         .writes_halted = atomic_load(&store->halted) != STORE_OK,
         .db_used_bytes = atomic_load(&store->used_bytes),
         .db_file_bytes = database_file_size(&store->database),
@@ -87,10 +87,10 @@ void store_figures_read(struct store *store, struct store_figures *figures)
         read_filter(store->filter, figures);
 
     /* Derived, so that they add up however the threads' tallies come in. */
-    uint64_t judged = figures->false_positives + figures->filter_negatives;
-    figures->misses = judged + figures->unfiltered_misses + figures->expired_misses;
+    uint64_t filtered = figures->false_positives + figures->filter_negatives;
+    figures->misses = filtered + figures->unfiltered_misses + figures->expired_misses;
     figures->lookups = figures->hits + figures->misses;
-    figures->false_positive_rate = ratio(figures->false_positives, judged);
+    figures->false_positive_rate = ratio(figures->false_positives, filtered);
     figures->bits_per_key = ratio(8 * figures->filter_bytes, figures->keys + figures->members);
     figures->group_size = ratio(figures->committed_commands, figures->commits);
 }

@@ -71,8 +71,8 @@ static bool open_tables(struct store *store, struct checkpoint *checkpoint,
     atomic_store(&store->used_bytes, used_bytes);
     store_measure_disk(store);
     write_buffer_rebase(&store->buffer, checkpoint, transaction, 1);
-    if (opened.doubt)
-        store_doubt(store, opened.doubt);
+    if (opened.repair_reason)
+        store_mark_for_repair(store, opened.repair_reason);
     return true;
 }
 

@@ -40,9 +40,9 @@ void store_complain(struct store *store, enum store_status status, const struct 
     }
 }
 
-void store_doubt(struct store *store, const char *why)
+void store_mark_for_repair(struct store *store, const char *why)
 {
-    if (atomic_exchange(&store->doubted, true))
+    if (atomic_exchange(&store->needs_repair, true))
         return;
     store_report(store, STORE_EVENT_ERROR,
                  "the filter cannot be trusted for %s: %s. Every lookup reads the disk until "
@@ -55,7 +55,7 @@ bool store_check_ours(struct store *store, uint64_t transaction)
 {
     if (transaction <= atomic_load(&store->last_own_transaction))
         return true;
-    store_doubt(store, FOREIGN_WRITE);
+    store_mark_for_repair(store, FOREIGN_WRITE);
     return false;
 }
 
@@ -69,8 +69,8 @@ enum store_status store_check_file(const struct store *store, struct store_error
 
 void store_update_begin(struct store *store, struct update *update)
 {
-    if (update_begin(update, &store->database) && update->checkpoint.doubted)
-        store_doubt(store, FOREIGN_WRITE ", or the statistics of its levels are damaged");
+    if (update_begin(update, &store->database) && update->checkpoint.needs_repair)
+        store_mark_for_repair(store, FOREIGN_WRITE ", or the statistics of its levels are damaged");
 }
 
 enum store_status store_update_commit(struct store *store, struct update *update,
@@ -78,7 +78,7 @@ enum store_status store_update_commit(struct store *store, struct update *update
 {
     struct tables *tables = &update->tables;
     uint64_t used_bytes = tables_size(tables);
-    update->checkpoint.doubted |= store_in_doubt(store);
+    update->checkpoint.needs_repair |= store_needs_repair(store);
     /* If it then fails, the next update shows a write that took its number. */
     if (tables->result == 0)
         atomic_store(&store->last_own_transaction, tables->number);

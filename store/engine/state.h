@@ -1,14 +1,19 @@
 /* What the store's threads share. docs/design.md follows a read and a write through them.
  *
- * Versions mark how far each has come, and always stand in this order:
+ * Five versions mark how far the threads have come:
  *
- *     flushed <= horizon <= filter_done <= touched <= visible
+ *     flushed <= flushing <= filter_done <= filter_begun <= committed
  *
- * 1. Up to `visible`, commits are on disk and commands may see them. The writer moves it.
- * 2. The filter has all the entries up to `filter_done`, and none after `touched`. The filter
- * thread moves both.
- * 3. LMDB has no entry after `horizon`, which the compactor moves before it commits.
- * 4. The write buffer has every entry after its `flushed`, and LMDB has the others. */
+ * 1. Commands may see the commits up to the timeline's `committed`, which the writer moves. Those
+ *    commits are on disk, unless durability is `nosync`.
+ * 2. The filter has every entry up to `filter_done`, and none after `filter_begun`. The filter
+ *    thread moves both.
+ * 3. No entry after `flushing` has been flushed by this process. The compactor raises it before it
+ *    flushes a memtable.
+ * 4. The write buffer has every entry after its `flushed`, and LMDB has the others.
+ *
+ * The order has two exceptions. `flushing` is 0 until the first flush. And a replica that switches
+ * to a full copy raises all five to one version, one after another. */
 #ifndef STORE_ENGINE_STATE_H
 #define STORE_ENGINE_STATE_H
 
@@ -30,12 +35,12 @@ struct stall {
     pthread_cond_t progress;
     uint64_t failures;         /* under the lock */
     _Atomic double unmerged;   /* the share of the oldest memtable that LMDB lacks */
-    _Atomic uint64_t flush_to; /* the memtables with a serial number below this are wanted gone */
+    _Atomic uint64_t flush_to; /* the memtables with a serial number below this must be flushed */
     atomic_uint stalled;       /* threads that are waiting */
-    _Atomic int64_t waited_at; /* when a thread last began to */
+    _Atomic int64_t waited_at; /* when a thread last began to wait */
     _Atomic enum store_status failure;    /* of the last flush */
     _Atomic uint64_t backlog, tombstones; /* bytes that are due to be compacted; cells */
-    _Atomic int64_t short_until;          /* since a write did not fit */
+    _Atomic int64_t short_until;          /* space counts as short until then */
     struct dead_range {
         struct name first, last; /* the last is empty if there is none */
     } dead[TABLE_COUNT];         /* under the lock: tombstones that a walk found in its way */
@@ -50,7 +55,7 @@ struct store {
     bool nosync;
     uint64_t first_max_size; /* as it was set at the start */
     void (*report)(enum store_event event, const char *text);
-    broom *filter; /* NULL with `filter off`. Changed by `filter_sync`, and read without */
+    broom *filter; /* NULL with `filter off`. Changed through `filter_sync` only */
     struct filter_sync *filter_sync;
     struct journal *journal;
     struct header_cache *headers;
@@ -64,12 +69,11 @@ struct store {
 
     /* Each is changed by one thread at a time, or only ever set; and read by any. */
     alignas(64) _Atomic uint64_t filter_done, filter_begun, flushing;
-    _Atomic uint64_t
-        last_own_transaction;    /* any LMDB transaction beyond this is another program's */
-    _Atomic uint64_t used_bytes; /* of LMDB's pages */
+    _Atomic uint64_t last_own_transaction;    /* in LMDB: a later one is another program's */
+    _Atomic uint64_t used_bytes;              /* of LMDB's pages */
     _Atomic uint64_t disk_room, disk_reserve; /* what is free, and how much of that is kept back */
     _Atomic enum store_status halted, refusal;
-    atomic_bool doubted; /* R may not describe D */
+    atomic_bool needs_repair; /* R may not match D, so the filter is bypassed */
     atomic_bool closing;
     atomic_bool installing;        /* a full copy, whose pages `used_bytes` leaves out */
     _Atomic uint64_t expired_keys; /* that the garbage collector has seen and not removed yet */
@@ -103,30 +107,30 @@ __attribute__((format(printf, 3, 4))) void store_report(struct store *store, enu
 void store_complain(struct store *store, enum store_status status, const struct store_error *error);
 
 /* Puts the filter out of use until the database has been repaired, and says why. */
-void store_doubt(struct store *store, const char *why);
+void store_mark_for_repair(struct store *store, const char *why);
 
-static inline bool store_in_doubt(const struct store *store)
+static inline bool store_needs_repair(const struct store *store)
 {
-    return atomic_load_explicit(&store->doubted, memory_order_acquire);
+    return atomic_load_explicit(&store->needs_repair, memory_order_acquire);
 }
 
 static inline bool store_filter_in_use(const struct store *store)
 {
-    return store->filter && !store_in_doubt(store);
+    return store->filter && !store_needs_repair(store);
 }
 
-/* Whether an LMDB transaction that was seen is our own. If it is not, R is in doubt. */
+/* Whether an LMDB transaction that was seen is our own. If not, marks the store for repair. */
 bool store_check_ours(struct store *store, uint64_t transaction);
 
 /* STORE_EMOVED, explained, if data.mdb is no longer the file that is open. */
 enum store_status store_check_file(const struct store *store, struct store_error *error);
 
-/* update_begin() and update_commit(), with the store's doubt and its gauges kept in step. */
+/* update_begin() and update_commit(), which also keep `needs_repair` and the gauges up to date. */
 void store_update_begin(struct store *store, struct update *update);
 enum store_status store_update_commit(struct store *store, struct update *update,
                                       struct store_error *error);
 
-/* Takes `disk_room` afresh. */
+/* Measures `disk_room` again. */
 void store_measure_disk(struct store *store);
 
 #endif

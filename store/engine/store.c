@@ -21,8 +21,7 @@
 #include "store/lmdb/map.h"
 #include "store/replica/replica.h"
 
-/* The writer, the filter thread, the garbage collector, the compactor, and one for a moment's look.
- */
+/* The writer, the filter thread, the garbage collector, the compactor, and one for brief reads. */
 #define OWN_READERS 5
 #define FILE_NAME_ROOM 64 /* in a path, after the directory's name */
 #define PROGRESS_INTERVAL (2 * SECOND)
@@ -77,8 +76,8 @@ void store_dismantle(struct store *store)
     free(store);
 }
 
-static bool equip(struct store *store, const struct store_options *options,
-                  struct store_error *error)
+static bool create_parts(struct store *store, const struct store_options *options,
+                         struct store_error *error)
 {
     /* Each transaction has a snapshot of D and one of R. */
     unsigned readers = 2 * (options->readers + OWN_READERS + STORE_COPIES);
@@ -130,7 +129,7 @@ struct store *store_assemble(const struct store_options *options, struct store_e
         store_fail(error, "%s", store_strerror(STORE_ENOMEM));
         return NULL;
     }
-    if (!equip(store, options, error)) {
+    if (!create_parts(store, options, error)) {
         store_dismantle(store);
         return NULL;
     }
@@ -151,7 +150,7 @@ struct store *store_open(const struct store_options *options, struct store_error
     return NULL;
 }
 
-static enum store_status drain(struct store *store)
+static enum store_status flush_for_close(struct store *store)
 {
     if (!store->compaction_thread.started)
         return write_buffer_usage(&store->buffer).memtables > 0 ? STORE_ENOMEM : STORE_OK;
@@ -174,7 +173,7 @@ bool store_close(struct store *store)
     gc_stop(store);
     writer_stop(store);
     atomic_store(&store->closing, true);
-    enum store_status status = drain(store);
+    enum store_status status = flush_for_close(store);
     housekeeping_stop(store);
     background_stop(&store->compaction_thread);
     filter_thread_stop(store);

@@ -1,10 +1,10 @@
 /* The versions that commands see, and the time at which they see them.
  *
- * A version is a count of this process's commits. Time never goes back: `latest` is the greatest
- * that anyone has been told. A write may be lengthening the life of a key that it found alive, so
- * until it is visible the readers' time is held at that key's deadline, or they would see it die
- * and come back. And a reader of an older version gets the time at which that stopped being the
- * newest. */
+ * A version is a count of this process's commits. `latest` is the greatest time that any command
+ * has been given, and only timeline_rewind() lowers it. A write may be lengthening the life of a
+ * key that it found alive, so until it is visible the readers' time is held at that key's deadline,
+ * or they would see it die and come back. And a reader of an older version gets the time at which
+ * that stopped being the newest. */
 #ifndef STORE_ENGINE_TIMELINE_H
 #define STORE_ENGINE_TIMELINE_H
 

@@ -18,7 +18,7 @@ int frame_reader_open(struct frame_reader *reader, const char *directory, uint64
     if (reader->fd < 0)
         return errno;
     int result = segment_read_header(reader->fd, &reader->header);
-    frame_reader_refresh(reader); /* afterwards, so that the limit takes in what the stamp does */
+    frame_reader_refresh(reader); /* afterwards, so that the limit reaches the sync point */
     return result == 0 && reader->header.first != first ? EBADMSG : result;
 }
 

@@ -35,7 +35,7 @@ void frame_reader_refresh(struct frame_reader *reader);
 enum ending {
     ENDING_CLEAN,
     ENDING_TORN,
-    ENDING_DAMAGED, /* the stamp or a later frame says that the next commit had been synced */
+    ENDING_DAMAGED, /* the header or a later frame says that the next commit was synced */
 };
 
 enum ending frame_reader_examine_ending(struct frame_reader *reader, uint64_t next);

@@ -26,16 +26,17 @@ struct journal {
     pthread_cond_t appended;
     struct journal_state state; /* it changes under tail_lock too; `bytes` is not kept */
     struct segments segments;
-    uint64_t merged, keep_after, keep_limit;
+    uint64_t checkpointed, keep_after, keep_limit;
 };
 
 /* The segment with the last commit needs its last mark even if an empty one follows, since a crash
- * may have come between the two. The replay has found its end, unless all of it is merged. */
+ * may have come between the two. The replay has found its end, unless all of it is flushed. */
 static void reopen_tail(struct journal *journal)
 {
     const struct segments *segments = &journal->segments;
     uint64_t last = journal->state.last.sequence;
-    size_t index = last > journal->merged ? segments_find(segments, last) : segments->count - 1;
+    size_t index =
+        last > journal->checkpointed ? segments_find(segments, last) : segments->count - 1;
     if (index < segments->count)
         tail_reopen(&journal->tail, journal->directory, &segments->items[index]);
 }
@@ -48,7 +49,7 @@ struct journal *journal_create(struct replay *replay, uint64_t id)
     journal->directory = replay->directory;
     journal->tail.fd = -1;
     journal->full = true;
-    journal->merged = replay->checkpoint->commit.sequence;
+    journal->checkpointed = replay->checkpoint->commit.sequence;
     journal->state =
         (struct journal_state){id, replay->commit, replay->commit.sequence, 0, replay->lineage};
     journal->segments = replay->segments;
@@ -78,10 +79,10 @@ void journal_destroy(struct journal *journal)
     free(journal);
 }
 
-static enum store_status fail(const char *deed, const char *path, int result,
+static enum store_status fail(const char *action, const char *path, int result,
                               struct store_error *error)
 {
-    store_fail(error, "cannot %s %s: %s", deed, path, strerror(result));
+    store_fail(error, "cannot %s %s: %s", action, path, strerror(result));
     return result_status(result);
 }
 
@@ -138,7 +139,7 @@ enum store_status journal_sync(struct journal *journal, struct store_error *erro
     return status;
 }
 
-void journal_stamp(struct journal *journal)
+void journal_write_sync_point(struct journal *journal)
 {
     struct tail *tail = &journal->tail;
     if (pthread_mutex_trylock(&journal->tail_lock) != 0)
@@ -146,7 +147,7 @@ void journal_stamp(struct journal *journal)
     uint64_t synced = journal->state.synced;
     if (tail->fd >= 0 && synced >= tail->header.first && synced > tail->header.synced) {
         tail->header.synced = synced;
-        segment_stamp(tail->fd, &tail->header); /* a failure loses nothing */
+        segment_write_sync_point(tail->fd, &tail->header); /* a failure loses nothing */
     }
     pthread_mutex_unlock(&journal->tail_lock);
 }
@@ -232,9 +233,11 @@ static bool oldest_is_spent(const struct journal *journal)
     uint64_t last =
         segments->count > 1 ? segments->items[1].first - 1 : journal->state.last.sequence;
     uint64_t kept = 0;
-    for (size_t i = 0; i < segments->count && segments->items[i].first <= journal->merged; i++)
+    for (size_t i = 0; i < segments->count && segments->items[i].first <= journal->checkpointed;
+         i++)
         kept += segments->items[i].size;
-    return last <= journal->merged && (last <= journal->keep_after || kept > journal->keep_limit);
+    return last <= journal->checkpointed &&
+           (last <= journal->keep_after || kept > journal->keep_limit);
 }
 
 /* Under retire_lock. Removes spent segments from the oldest on, and leaves at least `spared`. */
@@ -259,7 +262,7 @@ static enum store_status check_needed(struct journal *journal, struct store_erro
     const struct segments *segments = &journal->segments;
     enum store_status status = STORE_OK;
     pthread_mutex_lock(&journal->lock);
-    for (size_t i = segments_find(segments, journal->merged + 1);
+    for (size_t i = segments_find(segments, journal->checkpointed + 1);
          i + 1 < segments->count && status == STORE_OK; i++) {
         struct segment segment = segments->items[i];
         pthread_mutex_unlock(&journal->lock);
@@ -284,7 +287,7 @@ enum store_status journal_retire(struct journal *journal, struct store_error *er
 
 void journal_finish(struct journal *journal)
 {
-    if (journal->state.last.sequence != journal->merged) /* the last commit failed */
+    if (journal->state.last.sequence != journal->checkpointed) /* the last commit failed */
         segments_remove_all(journal->directory);
     else
         remove_spent(journal, 0);
@@ -299,7 +302,7 @@ void journal_restart(struct journal *journal, const struct checkpoint *checkpoin
     journal->state = (struct journal_state){checkpoint->journal, checkpoint->commit,
                                             checkpoint->commit.sequence, 0, checkpoint->lineage};
     journal->segments.count = 0;
-    journal->merged = checkpoint->commit.sequence;
+    journal->checkpointed = checkpoint->commit.sequence;
     pthread_mutex_unlock(&journal->lock);
     pthread_cond_broadcast(&journal->appended);
     tail_close(&journal->tail);
@@ -313,7 +316,7 @@ void journal_restart(struct journal *journal, const struct checkpoint *checkpoin
 void journal_note_checkpoint(struct journal *journal, uint64_t sequence)
 {
     pthread_mutex_lock(&journal->lock);
-    journal->merged = sequence;
+    journal->checkpointed = sequence;
     pthread_mutex_unlock(&journal->lock);
 }
 

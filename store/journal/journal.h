@@ -3,11 +3,12 @@
  *
  * 1. Commits are numbered without gaps, and a segment is synced before the next one is made.
  * 2. No segment is changed by two processes, or after the next has been made, but for its last
- * mark. So whatever a crash tore stays at the end of the last segment.
- * 3. Every sync is followed by a mark, which is how a replay tells damage from a torn tail. In
- * case the file loses its end, marks and all, its header is stamped now and then too.
+ *    mark. So whatever a crash tore stays at the end of the last segment.
+ * 3. Every sync is followed by a mark, which is how a replay tells damage from a torn tail. In case
+ *    the file loses its end, marks and all, its header gets a sync point now and then: the last
+ *    commit that is synced.
  * 4. After a failed sync nothing is known of the file, and every later call fails with
- * STORE_EHALTED.
+ *    STORE_EHALTED.
  * 5. A segment is removed only when a synced checkpoint has passed all of it.
  *
  * One thread at a time appends. Any thread may call the rest. */
@@ -35,9 +36,9 @@ enum store_status journal_append(struct journal *journal, const struct commit *c
 
 enum store_status journal_sync(struct journal *journal, struct store_error *error);
 
-/* Stamps the newest segment with the last commit that is synced, unless a write is under way. That
+/* Writes the last synced commit into the newest segment's header, unless a write is under way. That
  * gives the next sync one more page to write, so it is not done for every commit. */
-void journal_stamp(struct journal *journal);
+void journal_write_sync_point(struct journal *journal);
 
 /* Removes the segments that neither the checkpoint nor a replica needs. Fails with STORE_EMOVED if
  * one that the checkpoint needs is gone. */

@@ -173,7 +173,7 @@ static bool read_segments(struct replay *replay, size_t first, struct progress *
 }
 
 /* A crash during a start can leave one empty segment, and one during a stop any of the old ones. */
-static bool judge_leftovers(struct replay *replay, struct store_error *error)
+static bool classify_leftovers(struct replay *replay, struct store_error *error)
 {
     const struct segments *segments = &replay->segments;
     uint64_t next = replay->commit.sequence + 1;
@@ -206,7 +206,7 @@ bool replay_run(struct replay *replay, struct store_error *error)
         return store_fail(error, "cannot list %s: %s", replay->directory, strerror(result));
 
     if (!checkpoint->needs_journal)
-        return segments->count == 0 || judge_leftovers(replay, error);
+        return segments->count == 0 || classify_leftovers(replay, error);
 
     struct progress progress = {0};
     size_t first = segments_find(segments, next);
@@ -219,7 +219,7 @@ bool replay_run(struct replay *replay, struct store_error *error)
                           replay->directory, next);
     }
     return read_segments(replay, first, &progress, error) &&
-           (progress.next > checkpoint->horizon ||
+           (progress.next > checkpoint->flushing ||
             fail_damaged(replay, segments->items[segments->count - 1].first,
                          "is cut short, or the next is missing", error));
 }

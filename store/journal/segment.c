@@ -16,8 +16,8 @@
 #define MAGIC ((struct store_bytes){"broomdJ2", 8})
 
 enum {
-    STAMP_SIZE = 16,
-    STAMP_OFFSET = SEGMENT_HEADER_SIZE - STAMP_SIZE,
+    SYNC_POINT_SIZE = 16,
+    SYNC_POINT_OFFSET = SEGMENT_HEADER_SIZE - SYNC_POINT_SIZE,
 };
 
 void segment_path(char path[PATH_MAX], const char *directory, uint64_t first)
@@ -51,23 +51,23 @@ int segment_read(int fd, char *out, size_t *size, uint64_t offset)
     return 0;
 }
 
-static void encode_stamp(const struct segment_header *header, char out[STAMP_SIZE])
+static void encode_sync_point(const struct segment_header *header, char out[SYNC_POINT_SIZE])
 {
     char *at = bytes_store(out, 8, header->synced);
     bytes_store(at, 8, XXH3_64bits(out, 8) ^ header->salt);
 }
 
-/* A bad checksum is no damage, as a daemon may be rewriting the stamp while it is read. */
-static uint64_t decode_stamp(const char in[STAMP_SIZE], uint64_t salt)
+/* A bad checksum is no damage, as a daemon may be rewriting the sync point while it is read. */
+static uint64_t decode_sync_point(const char in[SYNC_POINT_SIZE], uint64_t salt)
 {
     return bytes_load(in + 8, 8) == (XXH3_64bits(in, 8) ^ salt) ? bytes_load(in, 8) : 0;
 }
 
-int segment_stamp(int fd, const struct segment_header *header)
+int segment_write_sync_point(int fd, const struct segment_header *header)
 {
-    char bytes[STAMP_SIZE];
-    encode_stamp(header, bytes);
-    return segment_write(fd, (struct store_bytes){bytes, sizeof bytes}, STAMP_OFFSET);
+    char bytes[SYNC_POINT_SIZE];
+    encode_sync_point(header, bytes);
+    return segment_write(fd, (struct store_bytes){bytes, sizeof bytes}, SYNC_POINT_OFFSET);
 }
 
 int segment_create(const char *directory, const struct segment_header *header, int *fd)
@@ -76,7 +76,7 @@ int segment_create(const char *directory, const struct segment_header *header, i
     char *at = bytes_store(bytes_copy(bytes, MAGIC), 8, header->journal);
     at = bytes_store(bytes_store(at, 8, header->first), 8, header->salt);
     bytes_store(at, 8, XXH3_64bits(bytes, (size_t)(at - bytes)));
-    encode_stamp(header, bytes + STAMP_OFFSET);
+    encode_sync_point(header, bytes + SYNC_POINT_OFFSET);
     snprintf(unfinished, sizeof unfinished, "%s/" UNFINISHED, directory);
     segment_path(path, directory, header->first);
 
@@ -103,11 +103,11 @@ int segment_read_header(int fd, struct segment_header *header)
     if (result != 0)
         return result;
     if (size < sizeof bytes || memcmp(bytes, MAGIC.data, MAGIC.size) != 0 ||
-        bytes_load(bytes + STAMP_OFFSET - 8, 8) != XXH3_64bits(bytes, STAMP_OFFSET - 8))
+        bytes_load(bytes + SYNC_POINT_OFFSET - 8, 8) != XXH3_64bits(bytes, SYNC_POINT_OFFSET - 8))
         return EBADMSG;
     uint64_t salt = bytes_load(bytes + 24, 8);
     *header = (struct segment_header){bytes_load(bytes + 8, 8), bytes_load(bytes + 16, 8), salt,
-                                      decode_stamp(bytes + STAMP_OFFSET, salt)};
+                                      decode_sync_point(bytes + SYNC_POINT_OFFSET, salt)};
     return 0;
 }
 

@@ -12,7 +12,7 @@ struct segment_header {
     uint64_t journal; /* the id that data.mdb knows it by */
     uint64_t first;
     uint64_t salt;
-    uint64_t synced; /* its stamp: a commit that was known to be on disk, or 0 */
+    uint64_t synced; /* its sync point: a commit that was known to be on disk, or 0 */
 };
 
 void segment_path(char path[PATH_MAX], const char *directory, uint64_t first);
@@ -23,8 +23,8 @@ int segment_create(const char *directory, const struct segment_header *header, i
 /* The result is EBADMSG if the file has no sound header. */
 int segment_read_header(int fd, struct segment_header *header);
 
-/* Rewrites the header's stamp. It need not be synced: an older one is true too. */
-int segment_stamp(int fd, const struct segment_header *header);
+/* Rewrites the header's sync point. It need not be synced: an older one is true too. */
+int segment_write_sync_point(int fd, const struct segment_header *header);
 
 /* These go on after a short count. Reading stops early only at the end of the file. */
 int segment_write(int fd, struct store_bytes bytes, uint64_t offset);

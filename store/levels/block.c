@@ -149,8 +149,7 @@ static struct store_bytes cells_from(const struct block *block, size_t restart)
 
 /* Compares a cell's name with `name`, without putting it together. The name that it follows is
  * below `name`, and has `*matched` bytes in common with it. If this one is below too, `*matched`
- * moves on.
- */
+ * moves on. */
 static inline int compare_cell(const struct cell *cell, struct store_bytes suffix,
                                struct store_bytes name, size_t *matched)
 {

@@ -43,8 +43,8 @@ bool builder_pause(struct builder *builder, struct store_error *error)
         return true;
     level_writer_close(builder->writer);
     builder->uncommitted = 0;
-    if (builder->claimed)
-        atomic_store(builder->claimed, builder->update.tables.number);
+    if (builder->last_own_transaction)
+        atomic_store(builder->last_own_transaction, builder->update.tables.number);
     struct tables *tables = &builder->update.tables;
     /* Each transaction reads a few pages of the last, and the kernel maps their neighbours too. */
     if (update_commit(&builder->update) && builder->alone)

@@ -11,9 +11,9 @@ struct builder {
     /* The caller sets these, and leaves the rest zero. */
     const struct database *database;
     unsigned set;
-    const char *directory;     /* for temporary files */
-    _Atomic uint64_t *claimed; /* gets each transaction's number before its commit; may be NULL */
-    bool alone;                /* nothing else uses the database, so it may be remapped */
+    const char *directory;                  /* for temporary files */
+    _Atomic uint64_t *last_own_transaction; /* set before each commit; may be NULL */
+    bool alone; /* nothing else uses the database, so it may be remapped */
 
     /* What has been added, for the update that puts the set in use. */
     struct counts counts;
@@ -40,8 +40,8 @@ bool builder_pause(struct builder *builder, struct store_error *error);
 bool builder_finish(struct builder *builder, bool (*proceed)(void *context, uint64_t written),
                     void *context, struct store_error *error);
 
-/* The same, but leaves its last update under way, if there is one, for builder_pause() to commit.
- */
+/* The same, but leaves its last update under way, if any, for builder_pause() to
+ * commit. */
 bool builder_index(struct builder *builder, bool (*proceed)(void *context, uint64_t written),
                    void *context, struct store_error *error);
 

@@ -5,7 +5,7 @@
 
 enum {
     NEEDS_JOURNAL = 1 << 0,
-    DOUBTED = 1 << 1,
+    NEEDS_REPAIR = 1 << 1,
     SECOND_SET = 1 << 2,
     ALL_FLAGS = (1 << 3) - 1,
 
@@ -51,7 +51,7 @@ void checkpoint_fork(struct checkpoint *checkpoint)
         commit->sequence++;
     lineage_restart(&checkpoint->lineage, commit->sequence);
     commit->history = lineage_last(&checkpoint->lineage);
-    checkpoint->horizon = commit->sequence;
+    checkpoint->flushing = commit->sequence;
     checkpoint->journal = lineage_new_id();
     checkpoint->needs_journal = false;
 }
@@ -61,12 +61,13 @@ struct store_bytes checkpoint_encode(const struct checkpoint *checkpoint,
 {
     const struct lineage *lineage = &checkpoint->lineage;
     unsigned flags = (checkpoint->needs_journal ? NEEDS_JOURNAL : 0U) |
-                     (checkpoint->doubted ? DOUBTED : 0U) | (checkpoint->set ? SECOND_SET : 0U);
+                     (checkpoint->needs_repair ? NEEDS_REPAIR : 0U) |
+                     (checkpoint->set ? SECOND_SET : 0U);
     char *at = bytes_store(out, 1, flags);
     at = bytes_store(at, 8, checkpoint->journal);
     at = bytes_store(at, 8, lineage->origin);
     at = bytes_store(at, 8, checkpoint->commit.sequence);
-    at = bytes_store(at, 8, checkpoint->horizon);
+    at = bytes_store(at, 8, checkpoint->flushing);
     at = counts_encode(&checkpoint->commit.counts, at);
     for (size_t i = 0; i < lineage->count; i++)
         at = bytes_store(bytes_store(at, 8, lineage->histories[i].id), 8,
@@ -86,12 +87,12 @@ bool checkpoint_decode(struct store_bytes stored, struct checkpoint *checkpoint)
     struct lineage *lineage = &checkpoint->lineage;
     uint64_t flags = bytes_read(&at, 1);
     checkpoint->needs_journal = flags & NEEDS_JOURNAL;
-    checkpoint->doubted = flags & DOUBTED;
+    checkpoint->needs_repair = flags & NEEDS_REPAIR;
     checkpoint->set = flags & SECOND_SET ? 1 : 0;
     checkpoint->journal = bytes_read(&at, 8);
     lineage->origin = bytes_read(&at, 8);
     checkpoint->commit.sequence = bytes_read(&at, 8);
-    checkpoint->horizon = bytes_read(&at, 8);
+    checkpoint->flushing = bytes_read(&at, 8);
     checkpoint->commit.counts = counts_decode(at);
     at += COUNTS_SIZE;
     lineage->count = (stored.size - FIXED_SIZE) / HISTORY_SIZE;

@@ -21,12 +21,12 @@ struct commit {
 
 struct checkpoint {
     struct commit commit; /* the tables hold all of this one, and of those before it */
-    uint64_t horizon;     /* and nothing of the commits after this sequence number */
+    uint64_t flushing;    /* a sequence number: they hold nothing of later commits */
     struct lineage lineage;
     uint64_t journal; /* the id in its segments */
     bool needs_journal;
-    bool doubted; /* R may not describe D */
-    unsigned set; /* of tables */
+    bool needs_repair; /* R may not match D */
+    unsigned set;      /* of tables */
 };
 
 enum {

@@ -242,10 +242,10 @@ static uint64_t count_due(const struct compaction *compaction, struct update *up
                : 0;
 }
 
-/* R is left as it is once it is in doubt. */
+/* R is left as it is once it needs a repair. */
 static bool is_kept_up(const struct update *update, enum table table)
 {
-    return table != TABLE_R || !update->checkpoint.doubted;
+    return table != TABLE_R || !update->checkpoint.needs_repair;
 }
 
 uint64_t compaction_tombstones(const struct update *update)

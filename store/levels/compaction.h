@@ -2,8 +2,8 @@
  * merged into one level and removed from those above it, in one transaction, so no reader sees a
  * change. A flush brings new cells along.
  *
- * Each level may hold an eleventh of the cells of the one below. When it has more, its cursor rolls
- * on through the names, round and round, so that it always takes the range that has waited longest.
+ * The middle level may hold 1/11 as many cells as the bottom one, and the top 1/121. A level that
+ * has more is compacted from where its last compaction ended, wrapping around at the last name.
  *
  * A damaged block stays where it is, and nothing moves into it, out of it or past it. The step that
  * finds one fails, and later steps leave that range to the levels above. */

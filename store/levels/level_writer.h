@@ -1,7 +1,6 @@
 /* Changes one level, name by name in ascending order. It takes a block out, and puts back its cells
  * with the changes among them. What is left over from one block begins the next, so pages stay
- * full.
- */
+ * full. */
 #ifndef STORE_LEVELS_LEVEL_WRITER_H
 #define STORE_LEVELS_LEVEL_WRITER_H
 

@@ -1,7 +1,7 @@
 /* Reading a table's levels.
  *
  * 1. A level is empty, or its blocks' ranges cover every name with no gap: each begins at the key
- * of the one before, and the last has the greatest name as its key. So a lost block is noticed.
+ *    of the one before, and the last has the greatest name as its key. So a lost block is noticed.
  * 2. Of the cells of one name, the one in the highest level is the newest.
  * 3. The bottom level holds no tombstone.
  * 4. The tree of long records holds just those whose newest cell is a CELL_LONG.

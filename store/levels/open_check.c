@@ -1,7 +1,7 @@
 #include "store/levels/open_check.h"
 
-/* It does not write the levels' statistics, which leaves R in doubt. Only D cannot be made again.
- */
+/* It does not write the levels' statistics, so the store is marked for repair. It fails if a tree
+ * of D is missing, as nothing can rebuild that. */
 static bool restore_tables(struct database *database, struct tables *tables)
 {
     struct tables writer = {.database = database, .set = tables->set};
@@ -44,11 +44,11 @@ static bool check_levels(struct open_check *opened, struct tables *tables, enum 
 {
     enum level_stats_state state = level_stats_read(tables, &opened->stats);
     if (state == LEVEL_STATS_DAMAGED)
-        opened->doubt = "the statistics of its levels are damaged";
-    else if (state == LEVEL_STATS_STALE || opened->checkpoint.doubted)
-        opened->doubt = "another program has written to it, or damage was found earlier";
+        opened->repair_reason = "the statistics of its levels are damaged";
+    else if (state == LEVEL_STATS_STALE || opened->checkpoint.needs_repair)
+        opened->repair_reason = "another program has written to it, or damage was found earlier";
     else if (has_lost_level(tables, &opened->stats, TABLE_R))
-        opened->doubt = "its table of ids is damaged";
+        opened->repair_reason = "its table of ids is damaged";
     opened->lost_level = has_lost_level(tables, &opened->stats, TABLE_D) && tables->result == 0;
     return !opened->lost_level || mode == OPEN_SALVAGE ||
            store_fail(error,

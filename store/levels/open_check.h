@@ -16,8 +16,8 @@ struct open_check {
 
     /* These are left zero for formats 1 and 2. */
     struct level_stats stats;
-    const char *doubt; /* why R may not describe D, or NULL */
-    bool lost_level;   /* of D, which only OPEN_SALVAGE lets pass */
+    const char *repair_reason; /* why R may not match D, or NULL */
+    bool lost_level;           /* of D, which only OPEN_SALVAGE lets pass */
 };
 
 /* Begins a snapshot in `tables`, with the set that is in use attached. If the caller commits it,

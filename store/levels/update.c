@@ -6,7 +6,8 @@ static bool read_state(struct update *update)
     if (checkpoint_read(tables, &update->checkpoint) != CHECKPOINT_SOUND)
         return tables_fail_damaged(tables);
     tables->set = update->checkpoint.set;
-    update->checkpoint.doubted |= level_stats_read(tables, &update->stats) != LEVEL_STATS_CURRENT;
+    update->checkpoint.needs_repair |=
+        level_stats_read(tables, &update->stats) != LEVEL_STATS_CURRENT;
     return tables->result == 0;
 }
 

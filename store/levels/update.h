@@ -1,5 +1,5 @@
-/* A write transaction that keeps the checkpoint and the levels' statistics. Every one of ours is
- * such. */
+/* An update is an LMDB write transaction that also writes the checkpoint and the levels'
+ * statistics. broomd changes the tables in no other way. */
 #ifndef STORE_LEVELS_UPDATE_H
 #define STORE_LEVELS_UPDATE_H
 
@@ -13,8 +13,8 @@ struct update {
     struct checkpoint checkpoint;
 };
 
-/* Begins on the set in use. The checkpoint is `doubted` if another program may have written since
- * the last update. Always call update_commit() or tables_close() afterwards. */
+/* Begins on the set in use. The checkpoint gets `needs_repair` if another program may have written
+ * since the last update. Always call update_commit() or tables_close() afterwards. */
 bool update_begin(struct update *update, const struct database *database);
 
 /* The same, but only to look: it takes a snapshot, which tables_end_read() ends. `update` starts as

@@ -172,7 +172,7 @@ static int enter(struct database *database, const struct database_options *optio
     damage_locate_map(database->identity.inode);
     mdb_reader_check(database->env, NULL);
     result = options->writable ? reader_table_add_proxy(&database->readers, database->env)
-                               : readers_claim(database->env);
+                               : readers_pin(database->env);
     return result != MDB_SUCCESS ? result : database_begin_read(database, txn);
 }
 

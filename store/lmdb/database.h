@@ -1,5 +1,6 @@
-/* A data directory's lock and its LMDB environment. The daemon and the offline tools all open it
- * through here, and then read and write it through tables.h. */
+/* The LMDB environment in data.mdb, which is not one of the numbered databases that SELECT chooses.
+ * The daemon and the offline tools all open it through here, and then read and write it through
+ * tables.h. */
 #ifndef STORE_LMDB_DATABASE_H
 #define STORE_LMDB_DATABASE_H
 
@@ -61,7 +62,7 @@ struct database {
     size_t page_size;
     uint64_t map_size; /* the file can grow no larger */
     bool cramped;      /* there was less address space than was asked for */
-    bool slotless;     /* it is read under a claim: see readers.h */
+    bool slotless;     /* it is read under a pin: see readers.h */
     bool splits_badly; /* see table_cursor_put() */
     struct reader_table readers;
     struct file_identity identity;
@@ -75,8 +76,8 @@ struct database {
 bool database_open(struct database *database, const struct database_options *options,
                    struct store_error *error);
 
-/* Makes the file at `path`, with nothing but `secret` in it and without a sync. Returns a result.
- */
+/* Makes the file at `path`, with only `secret` in it, and does not sync. Returns a
+ * result. */
 int database_create(struct database *database, uint64_t max_size);
 
 /* For tables.c. Takes a snapshot, in `*txn` if that is not NULL. Returns a result. */

@@ -19,7 +19,7 @@ bool directory_path(char path[PATH_MAX], const char *directory, const char *name
  * Returns a descriptor to close, or -1. */
 int directory_lock(const char *directory, struct store_error *error);
 
-/* Whether it has a data.mdb. When in doubt it says yes, so that opening finds out what is wrong. */
+/* Whether it has a data.mdb. If it cannot tell it says yes, so that opening finds the fault. */
 bool directory_holds_data(const char *directory);
 
 /* Makes a file's name durable. Sets errno if it fails. */

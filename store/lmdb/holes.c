@@ -27,13 +27,13 @@ static uint64_t end_page(const struct database *database)
     return info.me_last_pgno + 1;
 }
 
-/* The slot that stands for other processes' claims is brought up to date only by a writer. So in an
+/* The slot that stands for other processes' pins is brought up to date only by a writer. So in an
  * idle daemon it would outlast them. */
-static void release_ended_claims(const struct database *database)
+static void release_ended_pins(const struct database *database)
 {
     MDB_txn *writer;
     if (mdb_txn_begin(database->env, NULL, 0, &writer) == MDB_SUCCESS) {
-        reader_table_honour_claims(&database->readers, database->env);
+        reader_table_honour_pins(&database->readers, database->env);
         mdb_txn_abort(writer);
     }
 }
@@ -42,7 +42,7 @@ uint64_t holes_watch_readers(struct holes *holes, const struct database *databas
 {
     uint64_t last = database_last_transaction(database);
     if (readers_oldest_from(database->env, 0) < last)
-        release_ended_claims(database);
+        release_ended_pins(database);
     uint64_t oldest = MIN(readers_oldest_from(database->env, 0), last);
     if (oldest > holes->transaction) {
         holes->transaction = last;
@@ -124,7 +124,7 @@ int holes_punch(struct holes *holes, const struct database *database, int64_t de
     int result = mdb_txn_begin(database->env, NULL, 0, &writer);
     if (result != MDB_SUCCESS)
         return result;
-    reader_table_honour_claims(&database->readers, database->env);
+    reader_table_honour_pins(&database->readers, database->env);
     struct page_set pages = {.end = end_page(database)};
     pages.words = calloc(howmany(pages.end, 64), sizeof *pages.words);
     result = pages.words ? database_begin_read(database, &reader) : ENOMEM;

@@ -20,7 +20,7 @@ struct map_plan map_plan_for_temporary(uint64_t max_size);
 /* The file, and a little for what a daemon adds before the snapshot is taken. */
 struct map_plan map_plan_for_reader(uint64_t file_size);
 
-/* The max_size that a writer's map is good for. The rest lets deletes always find room. */
+/* The max_size that a writer's map is good for. The rest is kept for deletes. */
 static inline uint64_t map_capacity(uint64_t map_size)
 {
     return map_size - map_size / 9;

@@ -22,7 +22,7 @@ enum {
 
     /* Bytes of lock.mdb that are locked. LMDB uses those of process ids too, which are lower. */
     IN_USE = 0,
-    HONOURS_CLAIMS = INT32_MAX,
+    HONOURS_PINS = INT32_MAX,
 };
 
 /* The start of a slot, which LMDB's interface has no way to set. */
@@ -54,8 +54,8 @@ static int data_fd(MDB_env *env)
     return fd;
 }
 
-/* Everything is claimed first, as any number of commits could come between a look and a lock. */
-int readers_claim(MDB_env *env)
+/* Everything is pinned first, as any number of commits could come between a look and a lock. */
+int readers_pin(MDB_env *env)
 {
     int result = set_lock(data_fd(env), F_RDLCK, 0, 0);
     if (result != 0)
@@ -67,21 +67,21 @@ int readers_claim(MDB_env *env)
     return 0;
 }
 
-void readers_narrow_claim(MDB_env *env, uint64_t transaction)
+void readers_narrow_pin(MDB_env *env, uint64_t transaction)
 {
     if (transaction < INT64_MAX)
         set_lock(data_fd(env), F_UNLCK, (off_t)transaction + 1, 0);
 }
 
 /* Of those that reach to `from` or beyond. */
-static struct claim oldest_claim(MDB_env *env, uint64_t from)
+static struct pin oldest_pin(MDB_env *env, uint64_t from)
 {
-    struct claim oldest = {UINT64_MAX, 0};
+    struct pin oldest = {UINT64_MAX, 0};
     struct flock lock;
     for (off_t size = 0;
          oldest.transaction > from && find_lock(data_fd(env), (off_t)from, size, &lock);
          size = lock.l_start - (off_t)from)
-        oldest = (struct claim){(uint64_t)lock.l_start, lock.l_pid > 0 ? lock.l_pid : 0};
+        oldest = (struct pin){(uint64_t)lock.l_start, lock.l_pid > 0 ? lock.l_pid : 0};
     return oldest;
 }
 
@@ -91,9 +91,9 @@ bool readers_need_slots(const char *table_path)
     int fd = open(table_path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (fd < 0)
         return false;
-    /* Twice, as a daemon that honours claims may be starting or stopping. An exclusive lock is not
+    /* Twice, as a daemon that honours pins may be starting or stopping. An exclusive lock is not
      * yet a use: see directory_adopt(). */
-    bool needed = find_lock(fd, IN_USE, 1, &lock) && !find_lock(fd, HONOURS_CLAIMS, 1, &lock) &&
+    bool needed = find_lock(fd, IN_USE, 1, &lock) && !find_lock(fd, HONOURS_PINS, 1, &lock) &&
                   find_lock(fd, IN_USE, 1, &lock) && lock.l_type == F_RDLCK;
     close(fd);
     return needed;
@@ -136,7 +136,7 @@ int reader_table_open(struct reader_table *table, const char *path, unsigned slo
     if (map == MAP_FAILED)
         return errno;
     table->map = map;
-    return set_lock(table->fd, F_RDLCK, HONOURS_CLAIMS, 1);
+    return set_lock(table->fd, F_RDLCK, HONOURS_PINS, 1);
 }
 
 /* The slot is known by what LMDB has just written in it, so another layout is found out. */
@@ -155,10 +155,10 @@ int reader_table_add_proxy(struct reader_table *table, MDB_env *env)
     return table->proxy_reads ? 0 : RESULT_STRANGE_SLOTS;
 }
 
-void reader_table_honour_claims(const struct reader_table *table, MDB_env *env)
+void reader_table_honour_pins(const struct reader_table *table, MDB_env *env)
 {
     if (table->proxy_reads)
-        *table->proxy_reads = oldest_claim(env, 0).transaction;
+        *table->proxy_reads = oldest_pin(env, 0).transaction;
 }
 
 void reader_table_close(struct reader_table *table, MDB_env *env)
@@ -177,7 +177,7 @@ void reader_table_close(struct reader_table *table, MDB_env *env)
 struct search {
     uint64_t from;
     pid_t ignored;
-    struct claim oldest;
+    struct pin oldest;
 };
 
 /* LMDB lists its readers only as text: a process, a thread in hexadecimal, and a transaction. */
@@ -190,13 +190,13 @@ static int note_reader(const char *line, void *context)
     uint64_t transaction = strtoull(rest, &end, 10);
     if (end != rest && transaction >= search->from && transaction < search->oldest.transaction &&
         process != search->ignored)
-        search->oldest = (struct claim){transaction, (int)process};
+        search->oldest = (struct pin){transaction, (int)process};
     return 0;
 }
 
-struct claim readers_oldest(MDB_env *env)
+struct pin readers_oldest(MDB_env *env)
 {
-    struct search search = {0, getpid(), oldest_claim(env, 0)};
+    struct search search = {0, getpid(), oldest_pin(env, 0)};
     mdb_reader_check(env, NULL);
     mdb_reader_list(env, note_reader, &search);
     return search.oldest;
@@ -204,7 +204,7 @@ struct claim readers_oldest(MDB_env *env)
 
 uint64_t readers_oldest_from(MDB_env *env, uint64_t from)
 {
-    struct search search = {from, 0, oldest_claim(env, from)};
+    struct search search = {from, 0, oldest_pin(env, from)};
     mdb_reader_list(env, note_reader, &search);
     return search.oldest.transaction;
 }

@@ -65,8 +65,8 @@ const char *result_text(int result)
     return mdb_strerror(result == RESULT_CRAMPED ? MDB_MAP_FULL : result);
 }
 
-bool result_explain(int result, const char *deed, const char *path, struct store_error *error)
+bool result_explain(int result, const char *action, const char *path, struct store_error *error)
 {
-    return store_fail(error, "cannot %s %s: %s; %s", deed, path, result_text(result),
+    return store_fail(error, "cannot %s %s: %s; %s", action, path, result_text(result),
                       store_strerror(result_status(result)));
 }

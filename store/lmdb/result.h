@@ -16,7 +16,7 @@ enum store_status result_status(int result);
 /* LMDB's or the system's own words. */
 const char *result_text(int result);
 
-/* "cannot `deed` `path`", with those words and then their meaning. Returns false. */
-bool result_explain(int result, const char *deed, const char *path, struct store_error *error);
+/* "cannot `action` `path`", with those words and then their meaning. Returns false. */
+bool result_explain(int result, const char *action, const char *path, struct store_error *error);
 
 #endif

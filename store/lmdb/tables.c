@@ -70,7 +70,7 @@ bool tables_begin_write(struct tables *tables)
     tables->result = mdb_txn_begin(database->env, NULL, 0, &tables->txn);
     tables->number = sound(tables) ? mdb_txn_id(tables->txn) : 0;
     if (sound(tables))
-        reader_table_honour_claims(&database->readers, database->env);
+        reader_table_honour_pins(&database->readers, database->env);
     return sound(tables);
 }
 

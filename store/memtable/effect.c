@@ -35,7 +35,7 @@ char *effect_write(char *out, const struct effect *effect)
     out = bytes_store(out, 1,
                       effect->kind | (effect->existed ? EFFECT_EXISTED : 0U) |
                           (had_expiry ? EFFECT_HAD_EXPIRY : 0U) |
-                          (effect->reaped ? EFFECT_REAPED : 0U));
+                          (effect->removes_expired ? EFFECT_REMOVES_EXPIRED : 0U));
     if (effect->kind == EFFECT_CLEAR)
         return out;
     out = bytes_copy(bytes_store(out, 2, effect->name.size), effect->name);

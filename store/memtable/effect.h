@@ -15,7 +15,7 @@ enum {
     EFFECT_KIND_MASK = 3,
     EFFECT_EXISTED = 1 << 2,
     EFFECT_HAD_EXPIRY = 1 << 3,
-    EFFECT_REAPED = 1 << 4,
+    EFFECT_REMOVES_EXPIRED = 1 << 4,
     EFFECT_FLAGS_MAX = (1 << 5) - 1,
 };
 
@@ -23,10 +23,10 @@ enum {
 struct effect {
     enum effect_kind kind;
     bool existed;
-    bool reaped; /* it removes what clients could not see any more */
+    bool removes_expired; /* it deletes a key that had expired */
     int64_t old_expires;
     struct store_bytes name;
-    struct store_bytes stored; /* the record as in D; a delete's has no value */
+    struct store_bytes stored; /* the whole encoded record; a delete's has no value */
 };
 
 static inline size_t effect_size(const struct effect *effect)
@@ -56,7 +56,7 @@ static inline struct effect effect_read(const char *bytes)
 {
     struct effect effect = {.kind = effect_kind_of(bytes),
                             .existed = bytes[0] & EFFECT_EXISTED,
-                            .reaped = bytes[0] & EFFECT_REAPED};
+                            .removes_expired = bytes[0] & EFFECT_REMOVES_EXPIRED};
     if (effect.kind == EFFECT_CLEAR)
         return effect;
     effect.name = effect_name(bytes);

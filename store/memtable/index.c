@@ -95,8 +95,8 @@ static uint32_t search(const struct memtable *memtable, enum table table,
                        const struct ordering *ordering, uint32_t first, struct store_bytes key,
                        int order)
 {
-    /* From anywhere but the start the place is likely to be near, so it gallops before it halves.
-     */
+    /* From anywhere but the start the place is likely near, so it gallops before it
+     * halves. */
     char scratch[RECORD_EXPIRY_KEY_SIZE];
     uint32_t low = first, high = ordering->count;
     for (uint64_t step = first > 0 ? 1 : high; low < high; step = MIN(2 * step, high)) {

@@ -33,8 +33,7 @@ static inline struct store_bytes item_key(const struct memtable *memtable, enum 
 }
 
 /* Gives two orderings to release, either of which may be NULL, that between them hold every item.
- * Errors: ENOMEM, and if `nonblocking` STORE_WOULD_BLOCK in place of much sorting or any waiting.
- */
+ * Errors: ENOMEM; if `nonblocking`, STORE_WOULD_BLOCK in place of a long sort or a wait. */
 enum store_status index_hold(struct memtable *memtable, enum table table, bool nonblocking,
                              struct ordering *orderings[2]);
 

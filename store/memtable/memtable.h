@@ -1,4 +1,4 @@
-/* A memtable: one block of the write buffer. Its entries are effects in the order of their writing,
+/* A memtable: one part of the write buffer. Its entries are effects in the order of their writing,
  * found by id through a hash table. Ids are uniform, and the table goes by their top bits, so it
  * also serves ranges of ids.
  *
@@ -11,9 +11,9 @@
  * 4. So a reader that heeds only the entries up to a visible version sees nothing change.
  * 5. The entries of one id form a list from new to old, and so do the clears. Once a rollback has
  *    ended, `older` never leads to a rolled-back entry, so a failed command costs later ones
- * nothing.
+ *    nothing.
  * 6. `skip` leads further down the same list, as in a skip list, so the steps to an old version of
- * a hot key grow only with the logarithm of its writes, squared. */
+ *    a hot key grow only with the logarithm of its writes, squared. */
 #ifndef STORE_MEMTABLE_MEMTABLE_H
 #define STORE_MEMTABLE_MEMTABLE_H
 

@@ -10,7 +10,7 @@
  * any snapshot from `transaction` on, it gives the data as of any version from `flushed` on,
  * provided that the snapshot has nothing of a later one. */
 struct memtables {
-    uint64_t stamp;       /* changes with any of the rest */
+    uint64_t epoch;       /* rises whenever another field changes */
     uint64_t flushed;     /* the last version that has had an entry retired */
     uint64_t transaction; /* of LMDB's, which holds all that was retired */
     unsigned set;         /* of tables */

@@ -9,7 +9,7 @@ enum {
 
 void write_buffer_init(struct write_buffer *buffer, uint64_t size)
 {
-    *buffer = (struct write_buffer){.size = size, .stamp = 1, .queue.stamp = 1};
+    *buffer = (struct write_buffer){.size = size, .epoch = 1, .queue.epoch = 1};
     pthread_mutex_init(&buffer->lock, NULL);
 }
 
@@ -19,9 +19,9 @@ void write_buffer_destroy(struct write_buffer *buffer)
     pthread_mutex_destroy(&buffer->lock);
 }
 
-static void restamp(struct write_buffer *buffer)
+static void advance_epoch(struct write_buffer *buffer)
 {
-    atomic_store_explicit(&buffer->stamp, ++buffer->queue.stamp, memory_order_release);
+    atomic_store_explicit(&buffer->epoch, ++buffer->queue.epoch, memory_order_release);
 }
 
 /* Called with the lock held, which it releases before the slow part. */
@@ -46,7 +46,7 @@ void write_buffer_let_go(struct write_buffer *buffer, struct memtables *memtable
     pthread_mutex_lock(&buffer->lock);
     release_and_unlock(buffer, memtables->items, memtables->count);
     memtables->count = 0;
-    memtables->stamp = 0;
+    memtables->epoch = 0;
 }
 
 static void copy_queue(const struct write_buffer *buffer, struct memtables *memtables)
@@ -141,7 +141,7 @@ enum store_status write_buffer_reserve(struct write_buffer *buffer, struct memta
     buffer->active = memtable;
     buffer->next_serial++;
     buffer->queue.items[buffer->queue.count++] = memtables->items[memtables->count++] = memtable;
-    restamp(buffer);
+    advance_epoch(buffer);
     pthread_mutex_unlock(&buffer->lock);
     *place = memtable_reserve(memtable, size);
     return STORE_OK;
@@ -221,7 +221,7 @@ void write_buffer_retire(struct write_buffer *buffer, size_t count, uint64_t tra
     for (size_t i = 0; i < queue->count; i++)
         queue->items[i] = queue->items[count + i];
     queue->transaction = transaction;
-    restamp(buffer);
+    advance_epoch(buffer);
     release_and_unlock(buffer, retired, count);
 }
 
@@ -233,6 +233,6 @@ void write_buffer_rebase(struct write_buffer *buffer, const struct checkpoint *c
     buffer->queue.flushed = version;
     buffer->queue.transaction = transaction;
     buffer->queue.set = checkpoint->set;
-    restamp(buffer);
+    advance_epoch(buffer);
     pthread_mutex_unlock(&buffer->lock);
 }

@@ -1,7 +1,6 @@
 /* The write buffer: the writes that LMDB may not hold yet, as a queue of memtables. The writer adds
  * at one end and the compactor retires from the other. A memtable is freed when its last reader
- * leaves.
- */
+ * leaves. */
 #ifndef STORE_MEMTABLE_WRITE_BUFFER_H
 #define STORE_MEMTABLE_WRITE_BUFFER_H
 
@@ -9,7 +8,7 @@
 
 struct write_buffer {
     _Atomic uint64_t size;  /* write_buffer_size; any thread may set it */
-    _Atomic uint64_t stamp; /* that of `queue` */
+    _Atomic uint64_t epoch; /* that of `queue` */
 
     pthread_mutex_t lock;
     struct memtables queue; /* under the lock, as are the next three */
@@ -30,7 +29,7 @@ void write_buffer_hold_again(struct write_buffer *buffer, struct memtables *memt
 /* Makes `memtables` the queue as it is now. */
 static inline void write_buffer_hold(struct write_buffer *buffer, struct memtables *memtables)
 {
-    if (memtables->stamp != atomic_load_explicit(&buffer->stamp, memory_order_acquire))
+    if (memtables->epoch != atomic_load_explicit(&buffer->epoch, memory_order_acquire))
         write_buffer_hold_again(buffer, memtables);
 }
 
@@ -67,7 +66,7 @@ enum store_status write_buffer_add(struct write_buffer *buffer, struct memtables
                                    const struct secret *secret, struct store_bytes effects,
                                    uint64_t version);
 
-/* Makes rolled back every entry from `place` on. */
+/* Rolls back every entry from `place` on. */
 void write_buffer_undo(const struct memtables *memtables, uint64_t place);
 
 /* `commit` is the last that stands. */

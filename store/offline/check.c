@@ -161,9 +161,10 @@ static void check_counts(struct check *check)
 static bool check_tables(struct check *check, struct store_error *error)
 {
     const struct snapshot *snapshot = &check->snapshot;
-    if (snapshot->opened.doubt) {
+    if (snapshot->opened.repair_reason) {
         char what[160];
-        snprintf(what, sizeof what, "the filter cannot be trusted: %s", snapshot->opened.doubt);
+        snprintf(what, sizeof what, "the filter cannot be trusted: %s",
+                 snapshot->opened.repair_reason);
         fault(check, what, NULL);
     }
     if (!check_dictionary(check, error))

@@ -174,7 +174,7 @@ static void derive(struct checkpoint *checkpoint, struct counts counts, const st
     const struct checkpoint *source = old ? &old->checkpoint : NULL;
     if (source) {
         checkpoint->commit = source->commit;
-        checkpoint->horizon = source->commit.sequence;
+        checkpoint->flushing = source->commit.sequence;
         checkpoint->lineage = source->lineage;
         counts.collections = MAX(counts.collections, source->commit.counts.collections);
     }

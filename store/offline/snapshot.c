@@ -57,7 +57,7 @@ static bool take_in_journal(struct snapshot *snapshot, const struct task *task, 
                    "the journal is damaged or missing after commit %" PRIu64
                    ": later writes are given up%s",
                    replay.commit.sequence,
-                   replay.commit.sequence < replay.checkpoint->horizon
+                   replay.commit.sequence < replay.checkpoint->flushing
                        ? ", but those that were being merged may remain in part"
                        : "");
         task->problem(task->context, loss.text, NULL);
@@ -89,7 +89,7 @@ static bool take(struct snapshot *snapshot, const struct task *task, enum open_m
                         error))
         return false;
     if (mode == OPEN_READ)
-        readers_narrow_claim(snapshot->database.env, snapshot->view.tables.number);
+        readers_narrow_pin(snapshot->database.env, snapshot->view.tables.number);
     if (snapshot->opened.lost_level)
         task->problem(task->context, "a whole level of records is lost", NULL);
     snapshot->checkpoint = snapshot->opened.checkpoint;

@@ -75,7 +75,7 @@ static void visit_effects(struct reading *reading, struct store_bytes effects)
     struct effect effect;
     struct store_record record;
     while (effects.size > 0 && effect_take(&effects, &effect, &record)) {
-        if (effect.kind == EFFECT_CLEAR || effect.reaped)
+        if (effect.kind == EFFECT_CLEAR || effect.removes_expired)
             continue;
         struct store_change change = {.key = &record, .deleted = effect.kind == EFFECT_DELETE};
         struct collection *collection =

@@ -23,7 +23,7 @@ static enum store_status take_snapshot(struct store_copy *copy, struct store_err
     store_command_begin(txn, STORE_MAY_WAIT);
     journal_state(txn->store->journal, &journal);
     copy->checkpoint = (struct checkpoint){
-        .commit = txn->commit, .horizon = txn->commit.sequence, .lineage = journal.lineage};
+        .commit = txn->commit, .flushing = txn->commit.sequence, .lineage = journal.lineage};
     lineage_cut(&copy->checkpoint.lineage, txn->commit.sequence);
 
     enum store_status status = store_txn_status(txn);

@@ -26,8 +26,7 @@ static bool fail_to_read(const struct store_feed *feed, int result, struct store
                       result ? strerror(result) : "it is damaged or missing");
 }
 
-/* Leaves the reader just before the next commit, which is synced, with no more than that to read.
- */
+/* Leaves the reader just before the next commit, which is synced. It can read no unsynced one. */
 static bool reach_next(struct store_feed *feed, const struct journal_location *location,
                        struct store_error *error)
 {

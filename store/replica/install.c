@@ -55,10 +55,11 @@ struct store_installation *store_install_open(struct store *store, struct store_
     }
     installation->store = store;
     if (empty_unused_set(installation, error)) {
-        installation->builder = (struct builder){.database = &store->database,
-                                                 .set = installation->unused_set,
-                                                 .directory = store->directory,
-                                                 .claimed = &store->last_own_transaction};
+        installation->builder =
+            (struct builder){.database = &store->database,
+                             .set = installation->unused_set,
+                             .directory = store->directory,
+                             .last_own_transaction = &store->last_own_transaction};
         if (builder_open(&installation->builder, error)) {
             atomic_store(&store->installing, true);
             return installation;
@@ -168,9 +169,9 @@ static bool turn_to_copy(struct store_installation *installation, struct store_e
     if (counts.collections < checkpoint->commit.counts.collections)
         counts.collections = checkpoint->commit.counts.collections;
     checkpoint->commit.counts = counts;
-    checkpoint->horizon = checkpoint->commit.sequence;
+    checkpoint->flushing = checkpoint->commit.sequence;
     checkpoint->journal = lineage_new_id();
-    checkpoint->needs_journal = checkpoint->doubted = false;
+    checkpoint->needs_journal = checkpoint->needs_repair = false;
 
     struct update update;
     store_update_begin(store, &update);

@@ -1,7 +1,7 @@
 /* What one store gives and another takes so that they hold the same data. The store knows no
  * socket: it deals in runs of bytes, which carry their own checksums and may come from anywhere.
  * Any thread may call these, but a feed, a copy and an installation belong to one at a time, and
- * must be closed before the store is. None is for a thread that must not wait.
+ * must be closed before the store is. They may wait for the disk unless they say otherwise.
  *
  * Commits are numbered in one sequence. A history is a random name for the commits that one process
  * made as a primary: each start and each promotion begins a new one with its first write. So two
@@ -23,8 +23,8 @@ struct store_point {
 /* The last commit that is in the journal. It takes a lock, but never waits for the disk. */
 struct store_point store_point(struct store *store);
 
-/* The last commit that can be given to another node: that one, unless a failed sync has put the
- * end of the journal in doubt. */
+/* The last commit that can be given to another node: that one, unless a failed sync may have lost
+ * the end of the journal. */
 struct store_point store_sound_point(struct store *store);
 
 /* The last commit that readers see, which is behind while a commit is being synced or confirmed. */
@@ -44,7 +44,7 @@ size_t store_histories(struct store *store, struct store_point ends[STORE_HISTOR
 /* Whether `point` is of this database, but older than all the histories that it remembers. */
 bool store_has_forgotten(struct store *store, struct store_point point);
 
-/* Why its disk takes no writes at the moment, or STORE_OK. It never waits. */
+/* Why its disk takes no writes at the moment, or STORE_OK. It reads no file. */
 enum store_status store_disk_failure(struct store *store);
 
 /* How many more bytes of data its disk has room for. */
@@ -52,15 +52,15 @@ uint64_t store_disk_room(struct store *store);
 
 /* From when it returns, commands that write fail with `status`, and the garbage collector rests:
  * give STORE_EREADONLY on a replica, STORE_ENOREPLICAS on a primary that lacks them, or STORE_OK.
- * It never waits: a group that has begun still commits, and store_barrier() waits for that. */
+ * It returns at once: a group that has begun still commits, and store_barrier() waits for that. */
 void store_refuse_writes(struct store *store, enum store_status status);
 void store_barrier(struct store *store);
 
 /* On a primary. */
 
-/* Keeps the journal of the commits after `sequence` although they have been merged, but no more
+/* Keeps the journal of the commits after `sequence` although they have been flushed, but no more
  * than `limit` bytes of it. UINT64_MAX keeps nothing. Until the first call, a store keeps as many
- * bytes as it found at its start. It never waits. */
+ * bytes as it found at its start. It touches no file. */
 void store_keep_journal(struct store *store, uint64_t sequence, uint64_t limit);
 
 /* The writer calls `confirm` when a commit is on disk and feeds can read it, before any client sees

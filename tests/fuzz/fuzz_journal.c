@@ -16,7 +16,7 @@ enum {
     TEXT_MAX = 64 * SIZE_STEP,
     EFFECT_MAX = 2 * TEXT_MAX + STORE_NAME_MAX + 128,
     PLAN_SIZE = 12,
-    STAMP_OFFSET = SEGMENT_HEADER_SIZE - 16,
+    SYNC_POINT_OFFSET = SEGMENT_HEADER_SIZE - 16,
 };
 
 struct script {
@@ -25,7 +25,7 @@ struct script {
     bool forges;       /* instead */
     bool forged;       /* something was changed before its checksum was made */
     bool spoiled;      /* or afterwards */
-    bool concealed;    /* and so may the stamp or the mark that would have shown it */
+    bool concealed;    /* and so may the sync point or the mark that would have shown it */
 
     int fd;
     struct segment_header header;
@@ -161,7 +161,7 @@ static void spoil(struct script *script)
     else
         unlink(path);
     script->concealed |=
-        script->spoiled || (how < 2 && offset >= STAMP_OFFSET && offset < SEGMENT_HEADER_SIZE);
+        script->spoiled || (how < 2 && offset >= SYNC_POINT_OFFSET && offset < SEGMENT_HEADER_SIZE);
     script->spoiled = true;
 }
 
@@ -177,7 +177,7 @@ static bool write_segment(struct script *script)
     bool continued = script->commits >= script->header.first && fuzz_byte(&script->input) % 2;
     write_frame(script, continued ? FRAME_CONTINUED : FRAME_MARK, (struct store_bytes){"", 0});
     script->header.synced = script->commits;
-    REQUIRE(segment_stamp(script->fd, &script->header) == 0);
+    REQUIRE(segment_write_sync_point(script->fd, &script->header) == 0);
     if (!script->forges && fuzz_byte(&script->plan) % 2)
         spoil(script);
     close(script->fd);
@@ -218,7 +218,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct checkpoint checkpoint = {
         .journal = JOURNAL_ID, .needs_journal = start < 0xe0, .lineage.count = 1};
-    checkpoint.horizon = checkpoint.commit.sequence = start % (script.commits + 1);
+    checkpoint.flushing = checkpoint.commit.sequence = start % (script.commits + 1);
     struct write_buffer buffer;
     write_buffer_init(&buffer, 0);
     write_buffer_rebase(&buffer, &checkpoint, 1, 1);

@@ -8,8 +8,8 @@
 #include "server/tools/formats/reader.h"
 #include "store/base/sorter.h"
 
-/* `*rules` is NULL at first, and is the caller's to destroy. It takes the entry's current member.
- */
+/* `*rules` is NULL at first, and the caller destroys it. It takes the entry's current
+ * member. */
 bool list_rules_add(struct sorter **rules, struct reader *reader, const struct entry *entry,
                     const struct list_line *line);
 

@@ -184,8 +184,8 @@ static bool keep_fields(struct rdb *rdb, const char *shape, struct buffer *kept)
     return lasting;
 }
 
-/* A hash keeps this type after its fields' times are removed, so it is read before any is stored.
- */
+/* A hash keeps this type after its fields' times are gone, so it is read before any is
+ * stored. */
 static void read_expiring_hash(struct rdb *rdb, const struct rdb_type *type, struct slice key)
 {
     struct buffer kept = {0};

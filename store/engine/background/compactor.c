@@ -9,14 +9,14 @@
 #include "store/engine/write/space.h"
 
 #define IDLE_INTERVAL (100 * MILLISECOND)
-#define SETTLE_INTERVAL MILLISECOND
+#define NOT_READY_INTERVAL MILLISECOND
 #define RETRY_INTERVAL (200 * MILLISECOND)
 #define QUIET_TIME SECOND
 #define HURRY_TIME SECOND
 #define AGE_MAX (60 * SECOND)
 
 /* A step's sync holds up the journal's, so steps are small unless somebody waits for them. LMDB
- * keeps the RAM of the largest. */
+ * never frees the RAM that its largest transaction took. */
 #define STEP_BYTES ((size_t)1 << 20)
 #define HURRIED_STEP_BYTES ((size_t)8 << 20)
 
@@ -27,10 +27,10 @@ struct compactor {
     struct store *store;
     struct memtables memtables;
     struct flush flush;
-    uint64_t horizon;     /* a sequence number that covers every memtable that has joined */
+    uint64_t flushing;    /* a sequence number that covers every memtable that has joined */
     unsigned shrinkage;   /* steps are halved this often, after failures */
     unsigned compactions; /* since the last flush */
-    bool doubt_recorded;
+    bool repair_recorded;
     uint64_t last_version; /* that it has seen, and since when */
     int64_t quiet_since;
     struct update peek;
@@ -38,7 +38,7 @@ struct compactor {
     struct flush_workspace space;
 };
 
-/* Whether to flush now. Waiting gathers more writes for each page, so it waits for a reason. */
+/* Whether to flush now. The later a flush begins, the more writes each page gets. */
 static bool is_flush_due(struct compactor *compactor)
 {
     struct store *store = compactor->store;
@@ -62,7 +62,8 @@ static bool is_flush_due(struct compactor *compactor)
     return pressed || flush_to > usage.oldest_serial;
 }
 
-/* LMDB must never be ahead of the journal on disk, nor of the filter. */
+/* Has sealed memtables join the flush, once the filter has their entries and the journal has synced
+ * them. LMDB must never be ahead of either. */
 static enum store_status join(struct compactor *compactor, struct store_error *error)
 {
     struct store *store = compactor->store;
@@ -83,7 +84,7 @@ static enum store_status join(struct compactor *compactor, struct store_error *e
             store_fail(error, "cannot sort the write buffer");
         if (status != STORE_OK)
             return status;
-        compactor->horizon = MAX(last.sequence, commit.sequence);
+        compactor->flushing = MAX(last.sequence, commit.sequence);
         atomic_store(&store->flushing, memtable_last_version(memtable));
     }
     return STORE_OK;
@@ -135,7 +136,7 @@ static void begin_step(struct compactor *compactor, struct update *update)
     compactor->space.compaction.found_damage = false;
     compactor->space.compaction.failed_table = TABLE_COUNT;
     store_update_begin(compactor->store, update);
-    update->checkpoint.doubted |= store_in_doubt(compactor->store);
+    update->checkpoint.needs_repair |= store_needs_repair(compactor->store);
 }
 
 /* Returns STORE_RESTART if it has met damage that the next try will avoid. */
@@ -147,12 +148,12 @@ static enum store_status commit_step(struct compactor *compactor, struct update 
     bool damaged = tables_status(&update->tables) == STORE_ECORRUPT;
     enum store_status status = store_update_commit(store, update, error);
     if (status == STORE_OK)
-        compactor->doubt_recorded = update->checkpoint.doubted;
-    if (status == STORE_OK) /* so that nobody sees the buffer empty, and this not yet raised */
+        compactor->repair_recorded = update->checkpoint.needs_repair;
+    if (status == STORE_OK) /* before the buffer empties, so that nobody sees both at 0 */
         space_note_backlog(store, MAX(atomic_load(&store->stall.backlog), UINT64_C(1)),
                            compaction_tombstones(update));
     if (damaged && compaction->failed_table == TABLE_R) {
-        store_doubt(store, "its table of ids is damaged");
+        store_mark_for_repair(store, "its table of ids is damaged");
         return STORE_RESTART;
     }
     if (damaged && compaction->found_damage) {
@@ -182,7 +183,7 @@ static void complete_checkpoint(const struct compactor *compactor, const struct 
         lineage_cut(&checkpoint->lineage, checkpoint->commit.sequence);
     }
     if (flush->joined > 0)
-        checkpoint->horizon = MAX(checkpoint->horizon, compactor->horizon);
+        checkpoint->flushing = MAX(checkpoint->flushing, compactor->flushing);
 }
 
 static enum store_status commit_flush(struct compactor *compactor, struct store_error *error)
@@ -224,12 +225,12 @@ static enum store_status flush(struct compactor *compactor, bool even_nothing,
 int64_t compactor_step(struct compactor *compactor)
 {
     struct store *store = compactor->store;
-    bool doubt_is_news = store_in_doubt(store) && !compactor->doubt_recorded;
+    bool repair_unrecorded = store_needs_repair(store) && !compactor->repair_recorded;
     bool flush_due = is_flush_due(compactor), compaction_due = is_compaction_due(compactor);
     bool idle = !flush_due && !compaction_due && (is_idle(compactor) || space_is_short(store));
     bool reclaimed =
         !atomic_load(&store->closing) && reclaim_step(&compactor->reclaim, store, idle);
-    if (!flush_due && !compaction_due && !doubt_is_news)
+    if (!flush_due && !compaction_due && !repair_unrecorded)
         return reclaimed ? 0 : IDLE_INTERVAL;
 
     bool compacts =
@@ -237,10 +238,11 @@ int64_t compactor_step(struct compactor *compactor)
     struct store_error error;
     enum store_status status = store_check_file(store, &error);
     if (status == STORE_OK)
-        status = compacts ? compact(compactor, &error) : flush(compactor, doubt_is_news, &error);
+        status =
+            compacts ? compact(compactor, &error) : flush(compactor, repair_unrecorded, &error);
     compactor->compactions = compacts ? compactor->compactions + 1 : 0;
     if (status == STORE_WOULD_BLOCK || status == STORE_RESTART)
-        return status == STORE_RESTART ? 0 : SETTLE_INTERVAL;
+        return status == STORE_RESTART ? 0 : NOT_READY_INTERVAL;
 
     if (!compacts)
         space_note_step(store, flush_due ? status : STORE_OK, flush_share_left(&compactor->flush));
@@ -263,7 +265,7 @@ struct compactor *compactor_create(struct store *store)
     if (compactor) {
         compactor->store = store;
         compactor->peek.tables.database = &store->database;
-        compactor->doubt_recorded = store_in_doubt(store); /* by opening the journal */
+        compactor->repair_recorded = store_needs_repair(store); /* by opening the journal */
     }
     return compactor;
 }

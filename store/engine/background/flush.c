@@ -37,13 +37,13 @@ enum store_status flush_join(struct flush *flush, struct memtable *memtable,
 
 /* The table that is furthest behind for this memtable, so that all three finish it together; or
  * TABLE_COUNT if they have. */
-static enum table choose_table(const struct flush_progress *progress, bool doubted)
+static enum table choose_table(const struct flush_progress *progress, bool needs_repair)
 {
     enum table chosen = TABLE_COUNT;
     double most = 0;
     for (enum table table = 0; table < TABLE_COUNT; table++) {
         double left = progress->left[table] / (progress->items[table] + 1.0);
-        if (left > most && !(table == TABLE_R && doubted)) {
+        if (left > most && !(table == TABLE_R && needs_repair)) {
             chosen = table;
             most = left;
         }
@@ -51,13 +51,13 @@ static enum table choose_table(const struct flush_progress *progress, bool doubt
     return chosen;
 }
 
-/* Takes the next cells, enough for about `pages` pages, and moves the cursor on. */
+/* Takes the next cells, enough for about `pages` pages, and moves the position on. */
 static size_t gather(struct flush *flush, struct flush_workspace *space, size_t pages,
                      size_t page_size)
 {
     enum table table = space->overlay.table;
     struct cursor *cursor = &space->overlay.cursor;
-    struct name *next = &flush->cursors[table];
+    struct name *next = &flush->positions[table];
     size_t count = 0, bytes = 0;
     size_t most =
         MIN(MAX(pages * flush->cells_a_page[table], (size_t)BATCH_MIN), (size_t)FLUSH_BATCH_MAX);
@@ -119,7 +119,7 @@ void flush_step(struct flush *flush, const struct memtables *memtables, struct u
     }
     for (size_t written = 0; flush->finished < flush->joined && update->tables.result == 0;) {
         enum table table =
-            choose_table(&flush->progress[flush->finished], update->checkpoint.doubted);
+            choose_table(&flush->progress[flush->finished], update->checkpoint.needs_repair);
         if (table == TABLE_COUNT)
             flush->finished++;
         else if (written < pages)
@@ -138,7 +138,7 @@ void flush_retire(struct flush *flush)
             flush->joined * sizeof *flush->progress);
     flush->finished = 0;
     if (flush->joined == 0)
-        memset(flush->cursors, 0, sizeof flush->cursors);
+        memset(flush->positions, 0, sizeof flush->positions);
 }
 
 double flush_share_left(const struct flush *flush)

@@ -1,12 +1,14 @@
-/* Moving memtables into the levels. A cursor for each table goes round and round its names, and
- * takes along whatever the memtables that have joined hold there. A memtable joins wherever the
- * cursors stand, and LMDB has all of it when each has been round once. So a block that is rewritten
- * gets the writes of the whole buffer, and not of one memtable.
+/* Moving memtables into the levels. The flush has a position in each table, which moves through the
+ * names and wraps around at the end. Each step writes the cells that come next, from all the
+ * memtables that have joined the flush. A memtable joins wherever the positions are, and is
+ * finished when each has been round once. So a block that is rewritten gets the writes of the whole
+ * buffer, and not of one memtable.
  *
- * 1. Every step takes the newest of a name's cells in all that have joined, so no older one can be
+ * 1. A step writes the newest cell that any joined memtable has for a name, so no older one can be
  *    written after it.
- * 2. Between steps the tables disagree with each other, but only on names that the buffer hides.
- * 3. Writing a cell twice does no harm, so a replay may give it the same effects again. */
+ * 2. Between steps the three tables may disagree, but only about names that the write buffer still
+ *    has, and readers ask the buffer first.
+ * 3. Writing a cell twice does no harm, so a replay may repeat effects that were flushed. */
 #ifndef STORE_ENGINE_BACKGROUND_FLUSH_H
 #define STORE_ENGINE_BACKGROUND_FLUSH_H
 
@@ -23,7 +25,7 @@ struct flush {
         uint32_t items[TABLE_COUNT], left[TABLE_COUNT];
         struct commit commit;
     } progress[MEMTABLES_MAX];
-    struct name cursors[TABLE_COUNT];
+    struct name positions[TABLE_COUNT];
     size_t cells_a_page[TABLE_COUNT]; /* in the last batch */
 };
 

@@ -31,7 +31,7 @@ static void keep_journal(const struct housekeeping *housekeeping)
     enum store_status status = store_check_file(store, &error);
     if (status == STORE_OK && store->nosync && housekeeping->round % ROUNDS_A_SYNC == 0)
         status = journal_sync(store->journal, &error);
-    journal_stamp(store->journal);
+    journal_write_sync_point(store->journal);
     if (status == STORE_OK)
         status = journal_retire(store->journal, &error);
     if (status != STORE_OK)
@@ -51,7 +51,7 @@ static void watch_other_programs(struct housekeeping *housekeeping)
                     file > used + used / 2 + SLACK_WORTH_A_WARNING &&
                     housekeeping->round >= housekeeping->warn_from && last > LAG_WORTH_A_WARNING;
     housekeeping->file_bytes = file;
-    struct claim oldest = readers_oldest(store->database.env);
+    struct pin oldest = readers_oldest(store->database.env);
     if (!swelling || oldest.transaction >= last - LAG_WORTH_A_WARNING)
         return;
     char process[32] = "a process in another container";
@@ -76,7 +76,7 @@ static void watch_clock(struct housekeeping *housekeeping)
                      jump > 0 ? "sooner" : "later");
 }
 
-/* When everything has been merged: leaves the last segment to be retired, and gives RAM back. */
+/* Once everything is flushed: begins a new segment, so that the old can go, and gives RAM back. */
 static void tidy_if_idle(struct housekeeping *housekeeping)
 {
     struct store *store = housekeeping->store;

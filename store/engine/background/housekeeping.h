@@ -1,7 +1,6 @@
 /* The housekeeping thread: the chores that must be done on time whatever the others wait for. It
  * syncs for `durability nosync`, retires the journal, and looks out for other programs and for the
- * clock.
- */
+ * clock. */
 #ifndef STORE_ENGINE_BACKGROUND_HOUSEKEEPING_H
 #define STORE_ENGINE_BACKGROUND_HOUSEKEEPING_H
 

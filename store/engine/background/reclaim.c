@@ -10,7 +10,7 @@
 #define STEP_TIME (200 * MILLISECOND)
 #define BUSY_PAUSE 4 /* times as long as the last step took */
 
-/* Less than this is left for LMDB to use again, which is cheaper. Steps under way need more. */
+/* This many free bytes are left for LMDB to reuse, which is cheaper. A busy store keeps more. */
 static uint64_t threshold(struct store *store, bool idle)
 {
     uint64_t used = atomic_load(&store->used_bytes);
@@ -25,7 +25,8 @@ static uint64_t unused_bytes(struct store *store)
     return disk - MIN(disk, used);
 }
 
-/* What the last transaction freed is spared, so an idle store first commits an empty one. */
+/* What the last transaction freed cannot be punched, so an idle store commits an empty
+ * one. */
 static void begin_pass(struct reclaim *reclaim, struct store *store, bool idle)
 {
     if (idle) {

@@ -1,7 +1,8 @@
 #include "store/engine/filter/check.h"
 
-/* A clear or a merge can hide what the filter knew. A fresh version then costs less than a read of
- * D for every miss to come, but a command must end, so it gets only one. */
+/* For a filter that is ahead of the command: finds whether the id existed at the command's version.
+ * After a clear or a flush the write buffer cannot tell. The command then restarts at a newer
+ * version, which costs less than reading D for each miss; but only once, so that it ends. */
 static enum past look_back(struct store_txn *txn, broom_id id, uint64_t filter_begun)
 {
     write_buffer_hold(&txn->store->buffer, &txn->recent);

@@ -7,7 +7,7 @@
 
 struct filter_result {
     enum broom_answer answer;  /* BROOM_MAYBE too if the buffer has it */
-    const struct entry *entry; /* which puts it; otherwise it can only be in D */
+    const struct entry *entry; /* the put that the buffer has for it, or NULL */
 };
 
 /* It reads no page. If it fails the command, the answer is BROOM_ABSENT. */

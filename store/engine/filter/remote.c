@@ -87,7 +87,7 @@ static bool collect(void *context, const struct entry *entry)
     return true;
 }
 
-/* Gathers each memtable's last word on each id, the newest memtable's first. */
+/* Gathers each memtable's newest entry for each id, beginning with the newest memtable. */
 static bool collect_all(struct remote *remote, const struct memtables *memtables, uint64_t place,
                         struct memtable_range range, bool *cleared)
 {

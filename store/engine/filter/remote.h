@@ -1,5 +1,5 @@
-/* One thread's window on the paper's remote state: a range of R, copied out of a snapshot that is
- * let go at once, and the write buffer's ids laid over it. */
+/* How one thread reads the paper's remote state. It copies a range of R out of a snapshot, releases
+ * the snapshot, and applies the write buffer's inserts and deletes to the copy. */
 #ifndef STORE_ENGINE_FILTER_REMOTE_H
 #define STORE_ENGINE_FILTER_REMOTE_H
 

@@ -129,7 +129,7 @@ void filter_sync_tune(struct filter_sync *sync, double epsilon, unsigned rehash_
     background_wake(&sync->store->filter_thread);
 }
 
-void filter_sync_settle(struct filter_sync *sync)
+void filter_sync_end_burst(struct filter_sync *sync)
 {
     enter(sync);
     if (sync->store->filter)
@@ -138,7 +138,8 @@ void filter_sync_settle(struct filter_sync *sync)
 }
 
 /* The filter's view of R. It fails for a range that has not been fetched yet, and remembers it. */
-static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **ids, size_t *count)
+static bool read_remote(void *context, uint64_t first, uint64_t last, const broom_id **ids,
+                        size_t *count)
 {
     struct attempt *attempt = context;
     struct store_txn *txn = attempt->txn;
@@ -169,7 +170,7 @@ static bool lend(void *context, uint64_t first, uint64_t last, const broom_id **
 
 static void attempt_begin(struct attempt *attempt, struct store_txn *txn, bool sweeping)
 {
-    *attempt = (struct attempt){.txn = txn, .remote = {lend, attempt}, .sweeping = sweeping};
+    *attempt = (struct attempt){.txn = txn, .remote = {read_remote, attempt}, .sweeping = sweeping};
     txn->remote.transaction = 0;
 }
 
@@ -186,7 +187,7 @@ static void read_ahead(struct filter_sync *sync, struct remote *remote, uint64_t
                     rest / 2 < width ? UINT64_MAX : start + 2 * width);
 }
 
-/* Reads the range that lend() lacked, with the lock released. */
+/* Reads the range that read_remote() lacked, with the lock released. */
 static void fetch(struct attempt *attempt)
 {
     struct remote *remote = &attempt->txn->remote;
@@ -214,7 +215,7 @@ static bool try_again(struct attempt *attempt, enum broom_status status)
         fetch(attempt);
 
     if (attempt->status == STORE_ECORRUPT)
-        store_doubt(store, "its table of ids is damaged");
+        store_mark_for_repair(store, "its table of ids is damaged");
     return attempt->status == STORE_OK && in_use(store);
 }
 

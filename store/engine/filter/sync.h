@@ -2,12 +2,12 @@
  * adapt, and the filter thread inserts, deletes and moves the frontier. A write does not wait for
  * the filter, which follows the write buffer a little behind.
  *
- * 1. The filter's members are the records as the buffer's entries before one place leave them.
- * 2. The compactor takes only what lies before that place. So any snapshot of R, with those entries
- * laid over it, lists the members exactly.
+ * 1. The filter holds the ids that exist after all the buffer's entries before one place.
+ * 2. The compactor flushes only entries before that place. So any snapshot of R, with those entries
+ *    laid over it, lists exactly those ids.
  * 3. R's blocks have checksums and cover every id, so a lost id is noticed before its key is
- * denied.
- * 4. R is read with the lock released, so nobody waits on it for the disk. */
+ *    denied.
+ * 4. R is read with the lock released, so its holder does not wait for the disk. */
 #ifndef STORE_ENGINE_FILTER_SYNC_H
 #define STORE_ENGINE_FILTER_SYNC_H
 
@@ -31,13 +31,13 @@ bool filter_sync_adapt(struct store_txn *txn, broom_id id);
 
 /* The filter thread's. Each returns whether it did anything. */
 
-/* Inserts and deletes until the filter has settled on the version that is visible now. */
+/* Inserts and deletes until the filter has the version that is committed now. */
 bool filter_sync_follow(struct store_txn *txn);
 
 /* Moves the frontier a little. */
 bool filter_sync_sweep(struct store_txn *txn);
 
-/* Says that writes have paused. */
-void filter_sync_settle(struct filter_sync *sync);
+/* Says that inserts have slowed, so that the filter can give back its spare RAM. */
+void filter_sync_end_burst(struct filter_sync *sync);
 
 #endif

@@ -18,7 +18,7 @@ struct quiet {
     uint64_t records;
 };
 
-static void settle_if_quiet(struct store *store, struct quiet *quiet)
+static void end_burst_if_quiet(struct store *store, struct quiet *quiet)
 {
     int64_t now = clock_monotonic();
     if (now < quiet->ends_at ||
@@ -27,7 +27,7 @@ static void settle_if_quiet(struct store *store, struct quiet *quiet)
     uint64_t records = timeline_last_commit(&store->timeline).counts.records;
     if (quiet->bursts ? records <= quiet->records + quiet->records / QUIET_SHARE
                       : records >= BURSTS_FROM) {
-        filter_sync_settle(store->filter_sync);
+        filter_sync_end_burst(store->filter_sync);
         quiet->bursts = true;
     }
     quiet->ends_at = quiet->bursts ? now + QUIET_TIME : 0;
@@ -58,7 +58,7 @@ static void *run(void *argument)
     struct store *store = txn->store;
     struct quiet quiet = {0};
     for (bool busy = true; background_sleep(&store->filter_thread, busy ? 0 : IDLE_INTERVAL);) {
-        settle_if_quiet(store, &quiet);
+        end_burst_if_quiet(store, &quiet);
         bool followed = filter_sync_follow(txn);
         if (followed && atomic_load(&store->stall.stalled) > 0)
             background_wake(&store->compaction_thread);

@@ -1,5 +1,5 @@
 /* Whether reads are being served from RAM. No system call can tell cheaply if a B-tree search will
- * fault, so we judge by how the latest reads went. Any thread. */
+ * fault, so this goes by how long the latest reads took. Any thread. */
 #ifndef STORE_ENGINE_READ_COLD_DETECTOR_H
 #define STORE_ENGINE_READ_COLD_DETECTOR_H
 
@@ -16,7 +16,8 @@ struct cold_detector {
 
 bool cold_detector_is_warm(const struct cold_detector *detector, int64_t now);
 
-/* Whether one of the last few reads waited. Between cold and warm, reads are fast but on trial. */
+/* Whether one of the last few reads waited. After that, the store is not warm until a penalty time
+ * has passed. */
 bool cold_detector_is_cold(const struct cold_detector *detector);
 
 /* Takes note of a read of `size` bytes, from `started` until now. Returns whether it was slow. */

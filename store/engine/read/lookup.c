@@ -15,8 +15,7 @@ static void count_later(struct store_txn *txn, const struct lookup_key *target, 
         txn->tally.false_positives++;
 }
 
-/* A false positive that was met beforehand counts for the first lookup that it would have held up.
- */
+/* A false positive that a prefetch met is counted by the first lookup of that id. */
 static void count(struct store_txn *txn, broom_id id, unsigned flags, struct outcome outcome)
 {
     struct command_state *command = &txn->command;

@@ -13,7 +13,7 @@ void store_random_seed(struct store_txn *txn, uint64_t seed)
     txn->random = seed;
 }
 
-/* A number below `bound`, from a 64-bit linear congruence's upper half. It guards nothing. */
+/* A number below `bound`, from a 64-bit linear congruence's upper half. It need not be secure. */
 static uint32_t draw(struct store_txn *txn, uint32_t bound)
 {
     txn->random = txn->random * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);

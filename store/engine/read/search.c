@@ -46,11 +46,10 @@ static bool find_cell(struct store_txn *txn, struct store_bytes name, broom_id i
                       struct cell *cell)
 {
     return lookahead_get(txn, id, name, cell) &&
-           (cell->kind != CELL_DAMAGED || store_in_doubt(txn->store) || !is_unlisted(txn, id));
+           (cell->kind != CELL_DAMAGED || store_needs_repair(txn->store) || !is_unlisted(txn, id));
 }
 
-/* Repairs a false positive. An id that R lists in the same version is none: D has lost its record.
- */
+/* Repairs a false positive. But if R lists the id in this version, D has lost the record. */
 static enum presence adapt(struct store_txn *txn, const struct lookup_key *target,
                            struct store_record *record)
 {

@@ -34,13 +34,13 @@ void walker_close(struct walker *walker)
 }
 
 size_t walker_confine(struct walker *walker, const struct store_record *header,
-                      struct store_bytes prefix, char room[STORE_NAME_MAX])
+                      struct store_bytes prefix, char scratch[STORE_NAME_MAX])
 {
     struct lookup_key first = {.key = prefix,
                                .collection = header ? header->collection : 0,
                                .keyspace = header ? 0 : txn_keyspace(walker->txn)};
     struct store_record record = lookup_key_record(&first);
-    walker->stem = record_name_start(&record, room);
+    walker->stem = record_name_start(&record, scratch);
     walker->keys_only = !header;
     return name_has_stem(walker->stem) ? MEMBER_STEM_SIZE : 0;
 }

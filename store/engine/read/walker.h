@@ -12,7 +12,7 @@ struct walker {
     struct store_txn *txn;
     struct store_bytes stem; /* it ends at the first key that does not begin with this */
     bool keys_only;          /* it is among the keys of one keyspace */
-    bool collects; /* garbage: it skips damaged blocks, and its own deletes need no hurry */
+    bool collects;           /* garbage, so it skips damaged blocks and asks for no flush */
     int64_t started;
     uint64_t steps;
     size_t work; /* about a nanosecond's worth each, had nothing to be read from the disk */
@@ -23,11 +23,11 @@ struct walker {
 void walker_open(struct walker *walker, struct store_txn *txn, enum table table);
 void walker_close(struct walker *walker);
 
-/* Sets the stem, which is built in `room`, to that of a collection's members or, for NULL, of the
- * selected database's keys, that begin with `prefix`. Returns how many of its bytes are there only
- * to say which collection or keyspace that is. */
+/* Sets the stem, which is built in `scratch`, to that of a collection's members or, for NULL, of
+ * the selected database's keys, that begin with `prefix`. Returns how many of its bytes are there
+ * only to say which collection or keyspace that is. */
 size_t walker_confine(struct walker *walker, const struct store_record *header,
-                      struct store_bytes prefix, char room[STORE_NAME_MAX]);
+                      struct store_bytes prefix, char scratch[STORE_NAME_MAX]);
 
 void walker_seek(struct walker *walker, struct store_bytes key);
 
@@ -35,8 +35,7 @@ void walker_seek(struct walker *walker, struct store_bytes key);
  * fails. */
 bool walker_next(struct walker *walker);
 
-/* Reads the record that it stands on in D. Returns false if that is damaged or the command fails.
- */
+/* Reads the record that it stands on in D. Returns false on damage, or if the command fails. */
 bool walker_decode(struct walker *walker, bool value, struct store_record *record);
 
 #endif

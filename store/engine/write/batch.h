@@ -19,7 +19,7 @@ struct batch {
     struct batch_totals totals;
     uint64_t commands;
     uint64_t bytes_max;
-    bool had_backlog; /* earlier writes, or their tombstones, were still to be merged */
+    bool had_backlog; /* earlier writes, or their tombstones, were yet to be flushed or compacted */
     bool made_room;   /* space_make_room() came just before it */
     bool wants_flush; /* a command has failed with STORE_NEXT_GROUP */
     enum store_status refusal;

@@ -1,5 +1,4 @@
-/* Sets and hashes: a header under the key, and a record for each member under the header's number.
- */
+/* Sets and hashes: a header under the key, and a record for each member under its number. */
 #include "store/engine/write/databases.h"
 #include "store/engine/write/write.h"
 

@@ -28,9 +28,9 @@ bool databases_count(struct store_txn *txn, const struct store_record *old,
 }
 
 /* It ends the group, so that a watch finds the group's writes to its key under one id. */
-void databases_flush(struct store_txn *txn)
+void databases_flushdb(struct store_txn *txn)
 {
-    database_table_flush(change(txn), txn->database);
+    database_table_flushdb(change(txn), txn->database);
     txn->keyspace_version = 0;
     txn->batch->ends_at = 0;
 }

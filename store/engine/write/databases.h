@@ -11,7 +11,7 @@ bool databases_count(struct store_txn *txn, const struct store_record *old,
                      const struct store_record *new);
 
 /* Begins a new generation of the selected database. */
-void databases_flush(struct store_txn *txn);
+void databases_flushdb(struct store_txn *txn);
 
 /* Says that the command has deleted every record, the table too. */
 void databases_clear(struct store_txn *txn);

@@ -92,15 +92,15 @@ static enum store_status say_if_journal_is_needed(struct group *group, bool need
     journal_state(store->journal, &journal);
     store_update_begin(store, &update);
     update.checkpoint.commit = timeline_last_commit(&store->timeline);
-    update.checkpoint.horizon = update.checkpoint.commit.sequence;
+    update.checkpoint.flushing = update.checkpoint.commit.sequence;
     update.checkpoint.lineage = journal.lineage;
-    lineage_cut(&update.checkpoint.lineage, update.checkpoint.horizon);
+    lineage_cut(&update.checkpoint.lineage, update.checkpoint.flushing);
     update.checkpoint.journal = journal.id;
     update.checkpoint.needs_journal = needed;
     enum store_status status = store_update_commit(store, &update, error);
     if (status == STORE_OK) {
         group->journal_needed = needed;
-        journal_note_checkpoint(store->journal, update.checkpoint.horizon);
+        journal_note_checkpoint(store->journal, update.checkpoint.flushing);
     }
     *checkpoint = update.checkpoint;
     return status;
@@ -209,8 +209,7 @@ static int64_t announce(struct group *group)
     return earliest;
 }
 
-/* What is not in the journal by now is rolled back. Even rolled back entries use up their version.
- */
+/* What is not in the journal by now is rolled back. Such entries still use up their version. */
 static void publish(struct group *group)
 {
     struct store *store = group->store;

@@ -1,5 +1,5 @@
-/* A group of writes, from its beginning to the moment when everyone may know of it. One thread at a
- * time has one open: the writer, or on a replica whoever applies the primary's commits. */
+/* A group of writes, from its beginning until readers can see it. One thread at a time has one
+ * open: the writer, or on a replica whoever applies the primary's commits. */
 #ifndef STORE_ENGINE_WRITE_GROUP_H
 #define STORE_ENGINE_WRITE_GROUP_H
 
@@ -9,8 +9,7 @@
 struct group *group_create(struct store *store, const struct checkpoint *checkpoint);
 void group_destroy(struct group *group);
 
-/* Waits for room in the write buffer, and for any other group. Gives the transaction to write in.
- */
+/* Waits for room in the write buffer, and for any other group. Gives the transaction. */
 struct store_txn *group_begin(struct group *group);
 
 /* Ends it as this node's next commit, if it wrote anything. Whatever it returns but STORE_OK and
@@ -33,7 +32,7 @@ void group_unlock(struct group *group);
 /* The rest need the lock. */
 
 /* Readies the journal for a commit, in a segment that is shorter than `segment_size`, and has
- * data.mdb say that it needs it. This is all that an upgrade from format 1 does. */
+ * data.mdb say that it needs it. */
 enum store_status group_open_journal(struct group *group, uint64_t segment_size,
                                      struct store_error *error);
 

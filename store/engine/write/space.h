@@ -1,8 +1,10 @@
-/* Room for writes: in the write buffer, under max_db_size and on the disk. Any thread.
+/* Space accounting and write stalls. A write must fit in the write buffer, under max_db_size and on
+ * the disk. Any thread.
  *
  * A write that adds data must leave the disk's reserve free once all that is buffered has been
  * flushed. Deletes may use half of the reserve for the journal, and then wait for a flush. The rest
- * is for the pages that a step copies. So there is always room to flush, to delete and to stop. */
+ * is for the pages that a step copies. So there is room to flush, to delete and to stop, unless
+ * another program fills the disk. */
 #ifndef STORE_ENGINE_WRITE_SPACE_H
 #define STORE_ENGINE_WRITE_SPACE_H
 

@@ -76,7 +76,7 @@ void watches_destroy(struct watches *watches)
 }
 
 /* Returns false if the owner watches the id already. */
-static bool enrol(struct watches *watches, struct store_watch *watch)
+static bool add_watch(struct watches *watches, struct store_watch *watch)
 {
     pthread_mutex_lock(&watches->lock);
     if (watches->count > 2 * watches->chain_count)
@@ -110,7 +110,7 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
                                   .existed = true,
                                   .key_size = key.size};
     bytes_copy(watch->key, key);
-    if (!enrol(watches, watch)) {
+    if (!add_watch(watches, watch)) {
         free(watch);
         return 0;
     }
@@ -139,7 +139,7 @@ size_t store_watch_add(struct store_txn *txn, struct store_watch **list, struct 
 static bool is_change(const struct store_watch *watch, const struct entry *entry)
 {
     return record_id_equal(watch->id, entry->id) &&
-           (!effect_read(entry->effect).reaped || watch->expires != STORE_NO_EXPIRY);
+           (!effect_read(entry->effect).removes_expired || watch->expires != STORE_NO_EXPIRY);
 }
 
 static bool is_of_version(const struct memtable *memtable, uint32_t offset, uint64_t version)

@@ -19,8 +19,8 @@ bool write_allowed(struct store_txn *txn)
     return txn->batch && txn_ok(txn);
 }
 
-/* Overwrites and deletes give nothing back until they are merged. So a write that may not fit is
- * refused only once there is nothing left to merge. */
+/* Overwrites and deletes give nothing back until they are flushed and compacted. So a write that
+ * may not fit is tried again after a flush, and refused only then. */
 static bool check_room(struct store_txn *txn, size_t size)
 {
     const struct batch *batch = txn->batch;
@@ -72,7 +72,7 @@ static void add(struct store_txn *txn, const struct old_record *old, enum effect
                                                           kind == EFFECT_PUT ? record : NULL);
     if (effect.existed) {
         effect.old_expires = old->record.expires;
-        effect.reaped = kind == EFFECT_DELETE && old->presence == KEY_EXPIRED;
+        effect.removes_expired = kind == EFFECT_DELETE && old->presence == KEY_EXPIRED;
         lower(&counts->records, 1);
         lower(&counts->keys, record_is_key(&old->record));
         lower(&counts->expiring_keys, effect.old_expires != STORE_NO_EXPIRY);
@@ -90,8 +90,7 @@ static void add(struct store_txn *txn, const struct old_record *old, enum effect
 void write_put(struct store_txn *txn, const struct old_record *old,
                const struct store_record *record)
 {
-    /* What is written stays in RAM until it is merged, and a short request can write a great deal.
-     */
+    /* What is written stays in RAM until it is flushed, and a short request can write a lot. */
     uint64_t limit = atomic_load_explicit(&txn->store->max_command_size, memory_order_relaxed);
     txn->command.written +=
         record->key.size + record->value.size +
@@ -177,7 +176,7 @@ void store_clear(struct store_txn *txn)
 }
 
 /* A clear leaves no garbage, and keeps a store that uses only database 0 free of the table. */
-void store_flush(struct store_txn *txn)
+void store_flushdb(struct store_txn *txn)
 {
     const struct database_table *table = txn_databases(txn);
     if (!write_allowed(txn))
@@ -187,5 +186,5 @@ void store_flush(struct store_txn *txn)
     if (keys + database_table_flushed(table, totals).keys >= totals.keys)
         store_clear(txn);
     else if (keys > 0)
-        databases_flush(txn);
+        databases_flushdb(txn);
 }

@@ -30,7 +30,7 @@ struct writer {
     bool stopping;
 
     /* The thread's own. */
-    size_t company;  /* jobs that the next group can hope for */
+    size_t expected; /* jobs that the next group can hope for */
     int64_t timeout; /* how long to wait for them */
 };
 
@@ -141,7 +141,7 @@ static struct store_job *first_job(struct writer *writer)
         if (started)
             count_stall(writer, started);
     }
-    writer->awaited = writer->company;
+    writer->awaited = writer->expected;
     if (queue->count < writer->awaited && !writer->urgent && !writer->stopping)
         thread_wait(&writer->wake, &writer->lock, writer->timeout);
     writer->awaited = 0;
@@ -150,7 +150,7 @@ static struct store_job *first_job(struct writer *writer)
     return job;
 }
 
-/* One that needs the buffer drained has to begin a group. */
+/* A job that needs a flush first has to begin a new group. */
 static struct store_job *next_job(struct writer *writer)
 {
     pthread_mutex_lock(&writer->lock);
@@ -197,7 +197,7 @@ static void run_group(struct writer *writer, struct store_job *job)
     int64_t ended = clock_monotonic();
     writer->timeout = MIN((ended - started) / 2, GATHER_MAX);
     pthread_mutex_lock(&writer->lock);
-    writer->company = count_prompt(&jobs) + writer->queue.count;
+    writer->expected = count_prompt(&jobs) + writer->queue.count;
     if (holds_back_clients(writer))
         count_stall(writer, begun);
     if (writer->throttled)

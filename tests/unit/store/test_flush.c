@@ -39,7 +39,7 @@ struct version {
 static struct world {
     unsigned seed;
     struct version versions[VERSIONS + 1];
-    uint64_t visible, horizon;
+    uint64_t visible, flushing;
 
     struct database database;
     struct write_buffer buffer;
@@ -123,14 +123,14 @@ static void flush_some(void)
     while (flush->joined < held.count && draw(3) > 0 &&
            write_buffer_is_sealed(&world.buffer, held.items[flush->joined], &commit) &&
            memtable_last_version(held.items[flush->joined]) <= world.visible) {
-        world.horizon = MAX(world.horizon, memtable_last_version(held.items[flush->joined]));
+        world.flushing = MAX(world.flushing, memtable_last_version(held.items[flush->joined]));
         assert_int_equal(flush_join(flush, held.items[flush->joined], &commit), STORE_OK);
     }
 
     struct flush trial = *flush;
     struct update update;
     assert_true(update_begin(&update, &world.database));
-    assert_false(update.checkpoint.doubted);
+    assert_false(update.checkpoint.needs_repair);
     flush_step(&trial, &held, &update, 1 + draw(12), &world.space);
     uint64_t transaction = update.tables.number;
     if (draw(10) == 0) {
@@ -180,7 +180,7 @@ static void crash_and_replay(void)
 
 static void check_some_version(void)
 {
-    struct view view = {.version = world.horizon + draw(world.visible - world.horizon + 1),
+    struct view view = {.version = world.flushing + draw(world.visible - world.flushing + 1),
                         .tables.database = &world.database};
     const struct map *map = &world.versions[view.version].map;
     write_buffer_hold(&world.buffer, &view.memtables);
@@ -258,7 +258,7 @@ static void play(unsigned seed, bool crashes)
     }
     write_buffer_seal(&world.buffer);
     flush_down_to(0);
-    world.horizon = world.visible;
+    world.flushing = world.visible;
     check_some_version();
     assert_int_equal(world.levels_used, 1 << LEVEL_TOP | 1 << LEVEL_MIDDLE | 1 << LEVEL_BOTTOM);
 

@@ -372,7 +372,7 @@ static void step_gc(void)
 static void keep_house(void)
 {
     struct store_error error;
-    journal_stamp(world.store->journal);
+    journal_write_sync_point(world.store->journal);
     assert_int_equal(journal_retire(world.store->journal, &error), STORE_OK);
 }
 
@@ -418,7 +418,7 @@ static void take(step_function *step)
     step();
     world.interruptible = false;
     invariants_of_versions(world.store);
-    assert_false(store_in_doubt(world.store));
+    assert_false(store_needs_repair(world.store));
     if (world.needs_audit)
         audit();
 }

@@ -282,7 +282,7 @@ void dictionary_change_many(struct dictionary *model, struct store_txn *txn, uin
         memset(model, 0, sizeof *model);
     } else if (choice < 3) {
         store_select(txn, key / DICTIONARY_KEYS);
-        store_flush(txn);
+        store_flushdb(txn);
         memset(&model->items[key - key % DICTIONARY_KEYS], 0,
                DICTIONARY_KEYS * sizeof *model->items);
     } else {

@@ -11,10 +11,10 @@ void invariants_of_versions(struct store *store)
 {
     struct memtables memtables = {0};
     write_buffer_hold(&store->buffer, &memtables);
-    uint64_t flushed = memtables.flushed, horizon = atomic_load(&store->flushing);
+    uint64_t flushed = memtables.flushed, flushing = atomic_load(&store->flushing);
     write_buffer_let_go(&store->buffer, &memtables);
-    assert_true(flushed <= horizon || horizon == 0); /* until the first memtable joins */
-    assert_true(MAX(flushed, horizon) <= atomic_load(&store->filter_done));
+    assert_true(flushed <= flushing || flushing == 0); /* until the first memtable joins */
+    assert_true(MAX(flushed, flushing) <= atomic_load(&store->filter_done));
     assert_true(atomic_load(&store->filter_done) <= atomic_load(&store->filter_begun));
     assert_true(atomic_load(&store->filter_begun) <= timeline_committed(&store->timeline));
 }
@@ -114,7 +114,7 @@ uint64_t invariants_of_levels(const struct database *database, size_t number_siz
 {
     struct survey survey = {.peek.tables.database = database, .number_size = number_size};
     assert_true(update_peek(&survey.peek));
-    assert_false(survey.peek.checkpoint.doubted);
+    assert_false(survey.peek.checkpoint.needs_repair);
     if (!survey.peek.stats.clearing) {
         for (enum level level = 0; level < LEVEL_COUNT; level++) {
             for (enum table table = 0; table < TABLE_COUNT; table++)
