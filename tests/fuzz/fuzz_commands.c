@@ -1,6 +1,5 @@
 /* Any data commands, with any arguments, against a real store: each gives exactly one well-formed
  * reply, and afterwards every collection's count, walk and lookups agree. */
-#include <ftw.h>
 #include <semaphore.h>
 #include <sodium.h>
 
@@ -11,6 +10,7 @@
 #include "server/config/live.h"
 #include "server/monitor/clients.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/scratch.h"
 
 #define GROUPS(X)                                                                                  \
     X(string) X(substring) X(number) X(set) X(algebra) X(hash) X(sampling) X(bloom) X(match) X(key)
@@ -171,21 +171,10 @@ static void finish_job(struct store_job *job, enum store_status status)
     sem_post(&trial.done);
 }
 
-static void report(enum store_event event, const char *text)
-{
-    fuzz_require(event != STORE_EVENT_ERROR, text, __FILE__, __LINE__);
-}
-
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
-{
-    (void)status, (void)type, (void)place;
-    return remove(path);
-}
-
 static void tear_down(void)
 {
     store_close(services.store);
-    nftw(directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+    fuzz_remove_directory(directory);
 }
 
 static void set_up(void)
@@ -197,7 +186,7 @@ static void set_up(void)
         .directory = directory,
         .nosync = true,
         .tuning = {.epsilon = 0.25, .rehash_step = 8, .max_size = 1 << 30, .buffer_size = 1 << 20},
-        .report = report,
+        .report = fuzz_report,
     };
     struct store_error error;
     services.store = store_open(&options, &error);

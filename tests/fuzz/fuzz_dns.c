@@ -1,11 +1,11 @@
 /* The DNS query path, from a packet through a real store to the response, which ldns must be able
  * to read. Each input is tried as a packet, as the labels of a query, and as `dns_zones`. */
-#include <ftw.h>
 #include <semaphore.h>
 #include <sodium.h>
 
 #include "server/dns/responder.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/scratch.h"
 
 static char directory[] = "/tmp/broomd-fuzz-XXXXXX";
 static struct store *store;
@@ -38,22 +38,11 @@ static void finish_filling(struct store_job *job, enum store_status status)
     sem_post(&filled);
 }
 
-static void report(enum store_event event, const char *text)
-{
-    fuzz_require(event != STORE_EVENT_ERROR, text, __FILE__, __LINE__);
-}
-
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *place)
-{
-    (void)status, (void)type, (void)place;
-    return remove(path);
-}
-
 static void tear_down(void)
 {
     store_reader_destroy(responder.txn);
     store_close(store);
-    nftw(directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
+    fuzz_remove_directory(directory);
 }
 
 static void set_up(void)
@@ -67,7 +56,7 @@ static void set_up(void)
         .nosync = true,
         .readers = 1,
         .tuning = {.epsilon = 0.25, .rehash_step = 8, .max_size = 1 << 30, .buffer_size = 1 << 20},
-        .report = report,
+        .report = fuzz_report,
     };
     store = store_open(&options, &error);
     fuzz_require(store != NULL, error.text, __FILE__, __LINE__);

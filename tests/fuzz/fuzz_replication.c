@@ -3,7 +3,6 @@
  *
  * Random bytes would not get past the first checksum. So a true conversation is recorded once, and
  * the input says how to spoil it: each step drops, repeats, relabels or changes a packet. */
-#include <ftw.h>
 #include <semaphore.h>
 #include <sodium.h>
 #include <unistd.h>
@@ -15,6 +14,7 @@
 #include "server/replication/apply.h"
 #include "store/journal/frame.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/scratch.h"
 
 enum {
     COPIED_COMMITS = 3,
@@ -62,18 +62,10 @@ static void scratch_open(struct scratch *scratch, bool replica)
     REQUIRE(scratch->store != NULL);
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-    (void)status;
-    (void)type;
-    (void)walk;
-    return remove(path);
-}
-
 static void scratch_close(struct scratch *scratch)
 {
     (void)store_close(scratch->store);
-    REQUIRE(nftw(scratch->directory, remove_entry, 4, FTW_DEPTH | FTW_PHYS) == 0);
+    REQUIRE(fuzz_remove_directory(scratch->directory));
 }
 
 /* The true conversation. Commit n sets the key "n" to the byte n, among other things. */
