@@ -52,7 +52,7 @@ def measure(rig: Rig, samples: Samples) -> None:
                 for name, server in servers.items():
                     figures = server.load(writes=1, pipeline=pipeline, seconds=rig.seconds(3))
                     samples.add(name, {f"rate/{pipeline}": figures["per_second"]})
-                    server.await_merge()
+                    server.await_compaction()
 
 
 def tables(rows: Rows) -> list[Table]:

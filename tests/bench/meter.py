@@ -1,4 +1,4 @@
-"""Meters work that writes, from its start until the server has nothing left to merge."""
+"""Meters work that writes, from its start until the server has nothing left to flush or compact."""
 
 import contextlib
 import threading
@@ -39,7 +39,7 @@ def metered(server: Server, work: Callable[[], float]) -> Figures:
         start = time.monotonic()
         count = work()
         acknowledged = time.monotonic() - start
-        server.await_merge()
+        server.await_compaction()
         merged = time.monotonic() - start
     return {
         **{name: (value - before[name]) / count for name, value in server.counters().items()},

@@ -102,7 +102,7 @@ def latency(rig: Rig, samples: Samples) -> None:
             for pipeline in (1, 32):
                 samples.add(f"writes/{pipeline}/redis",
                             probe(redis, other_clients(redis, pipeline, writes=1)))
-        daemon.rouse_merger()
+        daemon.start_flushing()
         for _ in rig.repeats:
             for pipeline in (32, 1):
                 samples.add(f"writes/{pipeline}/broomd",

@@ -25,7 +25,7 @@ static void fill(const struct rocks *rocks, const struct options *options)
         rocks_write(rocks, ROCKS_LOAD, done, count);
     }
     rocksdb_compact_range(rocks->db, NULL, 0, NULL, 0);
-    rocks_settle(rocks);
+    rocks_await_compaction(rocks);
 }
 
 static void measure(const struct rocks *rocks, const struct options *options)
@@ -41,7 +41,7 @@ static void measure(const struct rocks *rocks, const struct options *options)
         rocks_write(rocks, options->deleting ? ROCKS_DELETE : ROCKS_PUT, first, count);
     }
     uint64_t acknowledged = (uint64_t)(clock_monotonic() - start);
-    rocks_settle(rocks);
+    rocks_await_compaction(rocks);
     uint64_t merged = (uint64_t)(clock_monotonic() - start);
     PRINT_ROW("rocksdb", {"requests", (double)options->writes},
               {"per_second", 1e9 * share(options->writes, acknowledged)},

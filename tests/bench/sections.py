@@ -42,7 +42,7 @@ SECTIONS = {
     "deletes": Section(4e6, space_sections.deletes, each(size_tables.deletes_table)),
     "writes": Section(1e6, write_sections.writes, write_tables.writes_tables),
     "buffer": Section(1e6, write_sections.buffer, write_tables.buffer_tables),
-    "reaper": Section(1e6, write_sections.reaper, write_tables.reaper_tables),
+    "expiry": Section(1e6, write_sections.expiry, write_tables.expiry_tables),
     "server": Section(1e6, read_sections.server, each(read_tables.server_table)),
     "kvrocks": Section(kvrocks_section.KEYS, kvrocks_section.measure, kvrocks_section.tables,
                        by_default=bool(shutil.which("kvrocks"))),

@@ -78,7 +78,7 @@ class Server:
     def prepare(self) -> None:
         raise NotImplementedError
 
-    def await_merge(self) -> None:
+    def await_compaction(self) -> None:
         """Returns when acknowledged writes have left no work behind."""
 
     def levels(self) -> Figures:
@@ -187,12 +187,12 @@ class Broomd(Server):
                 "beyond_buffer": own - stats["filter_bytes"] - buffer,
                 "disk_bytes": disk_bytes(self.file.parent)}
 
-    def await_merge(self) -> None:
-        def merged() -> bool:
+    def await_compaction(self) -> None:
+        def compacted() -> bool:
             stats = self.stats()
             return not stats["buffered_writes"] and not stats.get("pending_compaction_bytes")
 
-        poll(merged, "compaction to end")
+        poll(compacted, "compaction to end")
 
     def blocks(self) -> Figures:
         """How many each level of D has, by LMDB's own tool."""
@@ -201,11 +201,11 @@ class Broomd(Server):
         return {f"{level}_blocks": int(entries[tree])
                 for level, tree in (("top", "D.top"), ("middle", "D.middle"), ("bottom", "D"))}
 
-    def rouse_merger(self) -> None:
-        """Writes until the buffer is so full that the merger is at work."""
-        slices = self.stats()["merge_slices"]
+    def start_flushing(self) -> None:
+        """Writes until the buffer is so full that a flush is under way."""
+        steps = self.stats()["merge_slices"]
         poll(lambda: self.load(writes=1, requests=self.rig.size(50e3))
-             and self.stats()["merge_slices"] > slices, "the merger to start", 0)
+             and self.stats()["merge_slices"] > steps, "a flush to start", 0)
 
     def warm(self) -> None:
         """Reads the data file and maps nearly all of D. A daemon that has lately waited for the

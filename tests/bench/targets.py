@@ -149,8 +149,8 @@ def buffer_targets(rows: Rows) -> Iterator[Target]:
     yield Target("Start with a full journal", rows["restart"]["first_reply_s"], " s", most=2)
 
 
-def reaper_targets(rows: Rows) -> Iterator[Target]:
-    yield Target("Expired keys removed and merged", rows["reaper"]["merged_per_second"],
+def expiry_targets(rows: Rows) -> Iterator[Target]:
+    yield Target("Expired keys removed and merged", rows["expiry"]["merged_per_second"],
                  " a second", least=100e3)
 
 
@@ -207,7 +207,7 @@ TARGETS: dict[str, Callable[[Rows], Iterator[Target]]] = {
     "sets": sets_targets,
     "replica": replica_targets,
     "import": import_targets,
-    "reaper": reaper_targets,
+    "expiry": expiry_targets,
     "filter": filter_targets,
     "miss": miss_targets,
 }

@@ -15,10 +15,10 @@ STEADY_SECONDS = 5  # for a server with no buffer to fill, whose rate does not c
 
 def sample_half_rate(samples: Samples, name: str, server: Server, top: Figures,
                      pipeline: int) -> None:
-    """The latency of scheduled writes, from when any merger is at work."""
+    """The latency of scheduled writes, from when any flush is under way."""
     for _ in server.rig.repeats:
         if isinstance(server, Broomd):
-            server.rouse_merger()
+            server.start_flushing()
         samples.add(name, server.load(writes=1, pipeline=pipeline, seconds=server.rig.seconds(2),
                                       rate=top["merged_per_second"] / 2))
 
@@ -42,7 +42,7 @@ def writes(rig: Rig, samples: Samples) -> None:
 
 
 def buffer(rig: Rig, samples: Samples) -> None:
-    """The merger starts when a buffer is a quarter full. So one daemon gets more room, is filled
+    """A flush starts when a buffer is a quarter full. So one daemon gets more room, is filled
     to the usual size, and is sent a write now and then so that it is never idle. It is then killed,
     and started with the usual room."""
     keys, size = rig.size(1e6), rig.size(BUFFER_SIZE)
@@ -72,7 +72,7 @@ def buffer(rig: Rig, samples: Samples) -> None:
         })
 
 
-def reaper(rig: Rig, samples: Samples) -> None:
+def expiry(rig: Rig, samples: Samples) -> None:
     """Every key has the same expiry time, which is after they have all reached LMDB."""
     keys, moment = rig.size(1e6), time.time() + 4 + 6 * rig.factor
     with Broomd(rig, keys, rig.empty_directory("expiring")) as daemon:
@@ -82,8 +82,8 @@ def reaper(rig: Rig, samples: Samples) -> None:
             raise Failure("the keys expired before they were all merged")
         time.sleep(max(0, moment - time.time()))
 
-        def reap() -> float:
-            poll(lambda: daemon.stats()["expired_keys"] == keys, "the reaper")
+        def collect() -> float:
+            poll(lambda: daemon.stats()["expired_keys"] == keys, "the garbage collector")
             return keys
 
-        samples.add("reaper", metered(daemon, reap))
+        samples.add("expiry", metered(daemon, collect))

@@ -46,9 +46,9 @@ def buffer_tables(rows: Rows) -> list[Table]:
     ]]
 
 
-def reaper_tables(rows: Rows) -> list[Table]:
+def expiry_tables(rows: Rows) -> list[Table]:
     return [[["Keys", "Removed a second", "Merged a second", "Bytes to the device"],
-             cells(rows["reaper"], "requests", "per_second", "merged_per_second", "device_bytes")]]
+             cells(rows["expiry"], "requests", "per_second", "merged_per_second", "device_bytes")]]
 
 
 def sets_tables(rows: Rows) -> list[Table]:

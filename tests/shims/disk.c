@@ -19,7 +19,7 @@ enum {
 static struct trap *journal_open, *journal_write, *journal_sync;
 static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot, *snapshot_taken;
 static struct trap *drop, *compactor_begin;
-static struct trap *merger_write; /* the page writes of that thread: a start's own get by */
+static struct trap *flush_write; /* the page writes of that thread: a start's own get by */
 static struct trap *_Atomic table_reads[TABLES_MAX]; /* by MDB_dbi */
 
 /* A probe is a read of D's bottom level by any thread but the compactor and the collector. */
@@ -32,7 +32,7 @@ __attribute__((constructor)) static void open_traps(void)
     journal_write = trap_open("journal_write");
     journal_sync = trap_open("journal_sync");
     page_write = trap_open("page_write");
-    merger_write = trap_open("merger_write");
+    flush_write = trap_open("flush_write");
     growth = trap_open("growth");
     page_sync = trap_open("page_sync");
     meta_write = trap_open("meta_write");
@@ -89,7 +89,7 @@ static bool write_fails(int fd, off_t offset, size_t size)
     struct stat status;
     bool grows = fstat(fd, &status) == 0 && offset + (off_t)size > status.st_size;
     return trap_springs(page_write) || (grows && trap_springs(growth)) ||
-           (thread_is("compactor") && trap_springs(merger_write));
+           (thread_is("compactor") && trap_springs(flush_write));
 }
 
 ssize_t pwrite(int fd, const void *data, size_t size, off_t offset)

@@ -29,11 +29,11 @@ static void release_index(struct members *members)
 static void sort_serials(struct members *members)
 {
     uint32_t *slots = members->slots, *serials = members->serials;
-    for (uint64_t serial = members->oldest; serial < members->horizon; serial++)
+    for (uint64_t serial = members->oldest; serial < members->indexed; serial++)
         slots[slot_of(members, key_mix(serial))]++;
     for (size_t slot = 0; slot < members->slot_count; slot++)
         slots[slot + 1] += slots[slot];
-    for (uint64_t serial = members->oldest; serial < members->horizon; serial++)
+    for (uint64_t serial = members->oldest; serial < members->indexed; serial++)
         serials[--slots[slot_of(members, key_mix(serial))]] = (uint32_t)serial;
 
     for (size_t i = 1; i < members->serial_count; i++) {
@@ -47,13 +47,13 @@ static void sort_serials(struct members *members)
 
 void members_reserve(struct members *members, uint64_t inserts)
 {
-    if (members->next + inserts <= members->horizon)
+    if (members->next + inserts <= members->indexed)
         return;
     release_index(members);
-    members->horizon = members->next + inserts + (members->next - members->oldest) / 4;
-    if (members->horizon > UINT32_MAX)
+    members->indexed = members->next + inserts + (members->next - members->oldest) / 4;
+    if (members->indexed > UINT32_MAX)
         errx(1, "the remote state in memory holds at most %u ids", UINT32_MAX);
-    members->serial_count = members->horizon - members->oldest;
+    members->serial_count = members->indexed - members->oldest;
     members->slot_count = members->serial_count / SERIALS_PER_SLOT + 1;
     members->serials = pages_allocate(members->serial_count * sizeof *members->serials);
     members->slots = pages_allocate(slots_size(members));

@@ -1,7 +1,7 @@
 /* A remote state in memory, as cheap as it can be made.
  *
  * The members are the serials from `oldest` up to `next`, so an insert or a delete is an increment.
- * An index, built ahead of the timed work, holds the serials up to `horizon` in the order of their
+ * An index, built ahead of the timed work, holds the serials up to `indexed` in the order of their
  * ids. */
 #ifndef TESTS_BENCH_SUPPORT_MEMBERS_H
 #define TESTS_BENCH_SUPPORT_MEMBERS_H
@@ -10,7 +10,7 @@
 
 /* All zeros is the empty set. */
 struct members {
-    uint64_t oldest, next, horizon;
+    uint64_t oldest, next, indexed;
     uint64_t ids_read;
 
     uint32_t *serials;

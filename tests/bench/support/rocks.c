@@ -114,7 +114,7 @@ static uint64_t property(const struct rocks *rocks, const char *name)
     return value;
 }
 
-void rocks_settle(const struct rocks *rocks)
+void rocks_await_compaction(const struct rocks *rocks)
 {
     char *error = NULL;
     rocksdb_flushoptions_t *flushing = rocksdb_flushoptions_create();

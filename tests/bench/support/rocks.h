@@ -38,7 +38,7 @@ unsigned rocks_get_batch(const struct rocks *rocks, const char *keys, size_t cou
 void rocks_write(const struct rocks *rocks, enum rocks_write kind, uint64_t first, size_t count);
 
 /* Flushes the memtables, and waits for the compactions that are due. */
-void rocks_settle(const struct rocks *rocks);
+void rocks_await_compaction(const struct rocks *rocks);
 
 /* Reads every block into the cache. */
 void rocks_warm(const struct rocks *rocks);

@@ -67,7 +67,7 @@ def test_a_filter_never_fills_and_is_never_wrong(start):
     with start(epsilon=0.5).connect() as client:
         assert client("BF.RESERVE", "f", 0.9, 1, "NONSCALING") == "OK"
         assert client("BF.MADD", "f", *items[::2]) == [1] * 5000
-        assert client.wait_merged()("BF.MEXISTS", "f", *items) == [1, 0] * 5000
+        assert client.wait_flushed()("BF.MEXISTS", "f", *items) == [1, 0] * 5000
         assert client.stat("false_positives") > 100
 
 

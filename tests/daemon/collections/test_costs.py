@@ -53,7 +53,7 @@ def test_dropping_a_collection_writes_none_of_its_members(start, command):
 def test_pipelined_pops_share_commits(start):
     with start(durability="nosync").connect() as client:
         assert client("SADD", "c", *range(3000)) == 3000
-        before = client.wait_merged().stat("commits")
+        before = client.wait_flushed().stat("commits")
         popped = client.pipeline([("SPOP", "c")] * 3001, depth=100)
         assert sorted(map(int, popped[:-1])) == list(range(3000)) and popped[-1] is None
         assert client.stat("commits") - before < 1500

@@ -25,7 +25,7 @@ def test_misses_on_members_read_no_header(start, connect, traps, count):
     daemon = start(epsilon=EPSILON, durability="nosync", **traps.options("disk"))
     client = connect(daemon)
     each(client, b"SADD set:%d member\r\n", count, b":1\r\n")
-    assert probes_for_misses(client.wait_merged(), traps, count, b"a") <= 2 * EPSILON * count
+    assert probes_for_misses(client.wait_flushed(), traps, count, b"a") <= 2 * EPSILON * count
 
     client = connect(daemon.restart()).wait_ready()
     assert probes_for_misses(client, traps, count, b"b") >= count

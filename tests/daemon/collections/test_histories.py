@@ -65,7 +65,7 @@ def test_the_checkers_model_explains_redis(tmp_path):
         for _ in range(5):
             for _ in range(300):
                 play(client)
-            contest.settle(client)
+            contest.check_and_restart(client)
 
 
 @pytest.mark.threads
@@ -77,11 +77,11 @@ def test_histories_with_expiry_are_linearizable_while_a_hash_ebbs_and_flows(star
         wait_for(lambda: failed() or (len(contest) >= 3000 and tide.turns >= 3))
     assert not contest.drop_refused()
     with daemon.connect() as client:
-        contest.settle(client)
+        contest.check_and_restart(client)
         tide.assert_intact(client)
         assert client.stat("adaptations") > 100
     daemon.kill()
     assert_check_passes(daemon.data_dir)
     with daemon.start().connect() as client:
-        contest.settle(client)
+        contest.check_and_restart(client)
         tide.assert_intact(client)

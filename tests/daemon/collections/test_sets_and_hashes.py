@@ -60,7 +60,7 @@ def test_a_collection_is_one_key_and_its_members_are_none(client):
 
 
 def test_a_header_in_ram_follows_every_kind_of_change(start):
-    """The write buffer hides a stale header until it has been merged."""
+    """The write buffer hides a stale header until it has been flushed."""
     changes = {  # and what TYPE, SCARD, SISMEMBER and PEXPIRETIME then say
         "SADD K b": ["set", 2, 1, -1], "SREM K a": ["none", 0, 0, -2], "DEL K": ["none", 0, 0, -2],
         "RENAME K elsewhere": ["none", 0, 0, -2], "RENAME new K": ["set", 1, 0, -1],
@@ -74,12 +74,12 @@ def test_a_header_in_ram_follows_every_kind_of_change(start):
         for key in changes:
             assert client("SISMEMBER", key, "a") == 1
             assert client(*(key if word == "K" else word for word in key.split())) in (1, "OK")
-        client.wait_merged()
+        client.wait_flushed()
         for key, expected in changes.items():
             assert client.pipeline([("TYPE", key), ("SCARD", key), ("SISMEMBER", key, "a"),
                                     ("PEXPIRETIME", key)]) == expected, key
         assert client("FLUSHALL") == "OK"
-        assert client.wait_merged()("EXISTS", *changes) == 0
+        assert client.wait_flushed()("EXISTS", *changes) == 0
 
 
 def test_a_list_built_aside_is_swapped_in_whole(start):

@@ -80,7 +80,7 @@ def test_commands_that_create_a_key_ask_the_filter_first(crowded):
 
 def test_a_plain_set_reads_and_adapts_but_counts_as_no_lookup(crowded):
     for template in ["SET K v", "SETEX K 999 v", "PSETEX K 999000 v", "MSET K v"]:
-        stats = counted(crowded.wait_merged(),
+        stats = counted(crowded.wait_flushed(),
                         (about(template, f"{template}:{i}") for i in range(300)))
         assert stats["lookups"] == stats["false_positives"] == 0, template
         assert 0 < stats["dictionary_reads"] < 200 and stats["adaptations"] > 0, template

@@ -104,14 +104,14 @@ def test_random_commands_get_the_replies_that_redis_gives(start, redis, protocol
 
 
 @pytest.mark.parametrize("rounds", [6, pytest.param(60, marks=pytest.mark.slow)])
-def test_the_replies_agree_across_stops_kills_and_merges(start, redis, rounds):
+def test_the_replies_agree_across_stops_kills_and_flushes(start, redis, rounds):
     """So that records are read from the data file, a replayed journal and the header cache."""
     daemon, commands = start(epsilon=0.25, databases=DATABASES), Commands(seed=rounds)
     for turn in range(rounds):
         compare(daemon, redis, 2 + turn % 2, 50, commands.take(300))
         if turn % 2:
             with daemon.connect() as client:
-                client.wait_merged()
+                client.wait_flushed()
         else:
             (daemon.stop if turn % 4 == 0 else daemon.kill)()
             daemon.start()

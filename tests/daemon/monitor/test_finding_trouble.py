@@ -41,7 +41,7 @@ def test_memory_usage_is_near_the_disk_that_a_list_takes(start, prefix, random_b
         members = [prefix + rng.randbytes(random_bytes).hex() for _ in range(50000)]
         client.pipeline(("SADD", "big", *members[i::50]) for i in range(50))
         client.pipeline([("SADD", "small", *range(100)), ("SET", "text", "v" * 5000)])
-        client.wait_merged()
+        client.wait_flushed()
         reads = client.stat("dictionary_reads")
         usage = client("MEMORY", "USAGE", "big", "SAMPLES", 0)
         assert client.stat("dictionary_reads") - reads < 2000

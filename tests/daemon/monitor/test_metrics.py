@@ -46,7 +46,7 @@ def test_every_stats_field_is_served_in_base_units_and_documented(daemon, port):
     kinds = dict(re.findall(r"^\| `(\w+)` \| (counter|gauge) \|", manual, re.M))
     with daemon.connect() as client:
         client.wait_ready().fill(range(1000))
-        assert client.wait_merged()("EXISTS", *range(3000)) == 1000
+        assert client.wait_flushed()("EXISTS", *range(3000)) == 1000
         stats, served = client.stats(), samples(port)
 
     assert set(kinds) == set(stats)

@@ -66,7 +66,7 @@ def test_the_others_resume_from_a_promoted_replica_without_a_copy(start, follow,
         ask(old, "SET", "missed", os.urandom(50000))
         wait_level(old, new)
     with new.connect() as client:
-        client.wait_merged()
+        client.wait_flushed()
     assert ask(old, "REPLICAOF", "127.0.0.1", new.port) == "OK"
     wait_for(lambda: info(new)["master_repl_offset"] == info(old)["master_repl_offset"])
     assert ask(new, "REPLICAOF", "NO", "ONE") == "OK"

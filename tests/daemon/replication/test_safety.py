@@ -112,7 +112,7 @@ def test_a_damaged_backlog_leads_to_a_full_copy(start, follow):
     replica.stop()
     fill_random(primary, "key", 2)
     with primary.connect() as client:
-        client.wait_merged()
+        client.wait_flushed()
     with sorted(primary.data_dir.glob("journal-*"))[2].open("r+b") as segment:
         segment.seek(100000)
         segment.write(bytes(16))
@@ -136,7 +136,7 @@ def test_a_replica_heeds_its_max_db_size(start, follow):
     wait_logged(early, "the data exceeds max_db_size")
     assert info(early)["slave_priority"] == "0"
     with primary.connect() as client:
-        client.wait_merged()
+        client.wait_flushed()
     late = start(name="late", replica_of=address(primary), max_db_size="4mb")
     wait_logged(late, "would exceed max_db_size")
 
@@ -147,7 +147,7 @@ def test_a_node_on_a_full_disk_changes_its_role_but_begins_no_copy(pair, start):
     other = start(name="other")
     fill_random(other, "key", 1)
     with other.connect() as client:
-        client.wait_merged()
+        client.wait_flushed()
     replica.stop()
     with confine.with_mounts('(cd "$0"; mount -t tmpfs -o size=16m full "$0"; cp * "$0")',
                              replica.data_dir):

@@ -69,7 +69,7 @@ def test_without_a_filter_every_miss_reads_the_dictionary(loaded):
 
 @pytest.mark.parametrize("behind", [(), ("SET", "k", "v")], ids=["alone", "behind a write"])
 def test_repeats_inside_one_pipeline_are_repaired_at_once(loaded, behind):
-    with loaded().connect().wait_merged() as client:
+    with loaded().connect().wait_flushed() as client:
         repeats = [("GET", key) for key in absent(2000) for _ in range(10)]
         for first in range(0, len(repeats), 500):
             client.pipeline([behind] * bool(behind) + repeats[first:first + 500])
@@ -111,7 +111,7 @@ def test_false_positives_do_not_outlive_a_restart_or_a_phase(loaded):
 def test_lookups_alone_run_phases_in_bounded_ram_and_write_nothing(loaded):
     daemon = loaded(KEYS[:3000], epsilon=0.25)
     data = daemon.data_dir / "data.mdb"
-    with daemon.connect().wait_merged() as client:
+    with daemon.connect().wait_flushed() as client:
         before = hashlib.sha256(data.read_bytes()).digest(), data.stat().st_mtime_ns
         first = client.stats()
         for turn in itertools.count():

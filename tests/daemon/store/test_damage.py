@@ -107,7 +107,7 @@ def assert_bypassed_until_repaired(daemon):
         assert_all_served(client)
         assert "check --repair" in daemon.log
         assert client("SET", "written while bypassed", "v") == "OK"
-    with daemon.restart().connect() as client:  # neither a write nor a restart clears the doubt
+    with daemon.restart().connect() as client:  # neither a write nor a restart ends the bypass
         assert_all_served(client.wait_ready())
     daemon.stop()
     assert run("check", "--data-dir", daemon.data_dir).returncode != 0
@@ -150,7 +150,7 @@ def test_a_key_written_by_another_program_is_not_hidden(daemon, serving):
     block = tamper.block_of(daemon.data_dir, b"key:0007")
     with daemon.start().connect() as client:
         assert client.wait_ready()("DEL", "key:0007") == 1
-        client.wait_merged()
+        client.wait_flushed()
     if not serving:
         daemon.stop()
     load(daemon.data_dir, "D", {block.key: block.stored})

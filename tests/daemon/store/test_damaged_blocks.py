@@ -48,7 +48,7 @@ def write(client, data, writes):
     data.update(writes)
 
 
-def settle(client):
+def flush_and_compact(client):
     assert client("SET", "ballast", bytes(1 << 20)) == "OK"
     wait_for(lambda: not any(client.stats("buffered_writes", "pending_compaction_bytes").values()))
 
@@ -71,7 +71,7 @@ def test_its_keys_are_errors_and_never_older_values_or_absent(
 
 @each_harm
 @each_level
-def test_merges_go_on_around_it_and_a_later_write_mends_a_key(start, directory, harm, level):
+def test_compactions_go_on_around_it_and_a_later_write_mends_a_key(start, directory, harm, level):
     block, data = spoil(directory, harm, level), dict(DATA)
     mended, deleted, *still_lost = sorted(newest_in(level, block))
     daemon = start(**SETTINGS)
@@ -80,13 +80,13 @@ def test_merges_go_on_around_it_and_a_later_write_mends_a_key(start, directory, 
         others = [key for key in KEYS if key not in block.cells]
         write(client, data, dict.fromkeys(others[::2], b"second".ljust(250)))
         write(client, data, dict.fromkeys(others[::3]))
-        settle(client)
+        flush_and_compact(client)
         assert set(still_lost) <= unreadable(client, data) <= set(in_range(block))
         assert client("MGET", mended, deleted) == [b"mended", None]
     assert "writes will go around it" in daemon.log
     with daemon.restart().connect() as client:
         write(client, data, dict.fromkeys(others[::5], b"third"))
-        settle(client)
+        flush_and_compact(client)
         assert set(still_lost) <= unreadable(client, data) <= set(in_range(block))
         assert client.stats("failed_merges", "filter_bypassed") == {
             "failed_merges": 0, "filter_bypassed": 0}
@@ -114,7 +114,7 @@ def test_a_repair_names_its_range_and_uncovers_no_older_value(start, directory, 
         assert client("DBSIZE") == client.wait_ready()("EXISTS", *KEYS) == len(kept)
 
 
-def test_merges_go_on_around_blocks_in_every_level_at_once(start, directory):
+def test_compactions_go_on_around_blocks_in_every_level_at_once(start, directory):
     blocks = [tamper.block_of(directory, name, level=level) for level, name in
               [("top", KEYS[0]), ("middle", KEYS[5000]), ("bottom", KEYS[100]),
                ("bottom", KEYS[7000])]]
@@ -123,7 +123,7 @@ def test_merges_go_on_around_blocks_in_every_level_at_once(start, directory):
     data = dict(DATA)
     with start(**SETTINGS).connect() as client:
         write(client, data, dict.fromkeys(KEYS, b"new".ljust(150)))
-        settle(client)
+        flush_and_compact(client)
         assert not unreadable(client, data) and client.stat("failed_merges") == 0
 
 
@@ -189,7 +189,7 @@ def test_a_damaged_block_of_expiry_times_leaves_no_expired_key_readable(start, t
     with daemon.start().connect() as client:
         assert client("EXISTS", *KEYS[:1000]) == 0
         wait_for(lambda: client.stat("expiring_keys") == len(block.cells))
-        settle(client)
+        flush_and_compact(client)
         assert client("SET", "later", "v", "EX", 100) == "OK"
     daemon.stop()
     offline.succeeds("check", daemon.data_dir, "--repair")

@@ -79,7 +79,7 @@ def test_a_flush_survives_a_kill_and_its_keys_are_removed_later(start, connect, 
     client.fill(keys(10), "kept")
     select(client, database).fill(keys(20000))
     assert client("SADD", "set", *keys(100)) == 100 and client("EXPIRE", "key:1", 1000) == 1
-    client.wait_merged()
+    client.wait_flushed()
 
     assert client.pipeline([("FLUSHDB",), ("SET", "key:5", "new"), ("DBSIZE",)]) == ["OK", "OK", 1]
     daemon.kill()
@@ -90,7 +90,7 @@ def test_a_flush_survives_a_kill_and_its_keys_are_removed_later(start, connect, 
 
     wait_collected(client)
     assert client("KEYS", "*") == [b"key:5"] and select(client, 2)("GET", "key:5") == b"kept"
-    assert client.wait_merged().stat("db_used_bytes") < 200_000
+    assert client.wait_flushed().stat("db_used_bytes") < 200_000
     daemon.stop()
     assert_check_passes(daemon.data_dir)
 
@@ -179,6 +179,6 @@ def test_histories_across_databases_are_linearizable_through_kills(start, operat
         if kills:
             daemon.start()
         with daemon.connect() as client:
-            contest.settle(client)
+            contest.check_and_restart(client)
     daemon.stop()
     assert_check_passes(daemon.data_dir)

@@ -145,7 +145,7 @@ def test_one_large_sadd_is_refused_whole_unless_it_fits(volume, start, limit):
             sizes.append(size)
         assert sizes and isinstance(reply, Error) and "full" in reply
         assert client.pipeline(("SCARD", key) for key in [*sizes, size]) == [*sizes, 0]
-        assert client.wait_merged().stat("failed_merges") == 0
+        assert client.wait_flushed().stat("failed_merges") == 0
         assert limit == "the disk" or (volume / "data/data.mdb").stat().st_blocks * 512 <= 4 * MB
         assert client("DEL", *sizes) == len(sizes)
         wait_for(lambda: client("SADD", "again", *range(30000)) == 30000)
@@ -158,7 +158,7 @@ def test_at_half_of_max_db_size_a_write_waits_for_no_flush_and_one_that_does_is_
     with daemon.connect() as client:
         client.fill(KEYS[:8000], VALUE)
     with daemon.restart().connect() as client:
-        with traps["merger_write"].catching(shut=True):
+        with traps["flush_write"].catching(shut=True):
             assert client.pipeline(("SADD", "list", *range(first, first + 1000))
                                    for first in range(0, 30000, 1000)) == [1000] * 30
         assert client.stat("write_stall_microseconds") == 0

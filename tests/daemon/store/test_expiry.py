@@ -174,9 +174,9 @@ def load_expiring(daemon, keys, value="v"):
 def test_a_key_found_expired_costs_no_second_read(start, traps):
     keys = [f"key:{i}" for i in range(1000)]
     daemon = load_expiring(start(durability="nosync", **traps.options("disk clock")), keys)
-    with daemon.connect() as client, traps["read_expiry"].catching(shut=True) as reaper:
+    with daemon.connect() as client, traps["read_expiry"].catching(shut=True) as collector:
         traps.move_clock(200)
-        reaper.wait_until_holding()
+        collector.wait_until_holding()
         before = traps["probe"].calls
         assert not any(client.pipeline(("GET", key) for key in keys))
         first = traps["probe"].calls - before
@@ -241,7 +241,7 @@ def test_a_clock_set_back_revives_no_key_that_could_not_be_removed(start, traps)
         traps.move_clock(200)
         assert client("GET", "key") is None
         traps.move_clock(-200)
-        time.sleep(0.5)  # several of the reaper's rounds
+        time.sleep(0.5)  # several of the garbage collector's rounds
         assert client("GET", "key") is None
     daemon.kill()
 

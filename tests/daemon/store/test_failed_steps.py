@@ -63,7 +63,7 @@ def test_each_step_of_a_compaction_can_fail(daemon, traps, call):
 
 def test_a_compaction_that_failed_is_tried_again(daemon, traps):
     write_image(daemon.data_dir, three_levels.image())
-    with traps["merger_write"].catching(error=errno.ENOSPC, skip=3, count=2):
+    with traps["flush_write"].catching(error=errno.ENOSPC, skip=3, count=2):
         with daemon.start().connect() as client:
             wait_for(lambda: client.stat("failed_merges") and is_compacted(daemon.data_dir))
             assert client("MGET", *DATA) == list(DATA.values())

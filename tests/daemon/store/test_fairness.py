@@ -63,7 +63,7 @@ def test_flushall_is_answered_before_the_tables_are_emptied(daemon, traps, conne
         trap.wait_until_holding()
         assert_writes_are_answered(daemon)
         assert (client("DBSIZE"), client("GET", KEYS[0])) == (3, None)
-    assert client.wait_merged()("DBSIZE") == 3
+    assert client.wait_flushed()("DBSIZE") == 3
 
 
 def test_misses_that_keep_the_sweep_behind_do_not_stop_writes(start, connect):
@@ -79,7 +79,7 @@ def test_misses_that_keep_the_sweep_behind_do_not_stop_writes(start, connect):
         wait_for(lambda: client.stat("false_positives") > 1000)
         for _ in range(10):  # three times the buffer
             client.fill(KEYS, bytes(100))
-        client.wait_merged()
+        client.wait_flushed()
 
 
 def figure(daemon, file, name):

@@ -77,8 +77,8 @@ def test_a_failed_sync_halts_writes_and_says_why_while_reads_go_on(daemon, traps
 
 
 @pytest.mark.parametrize("step", ["page_write", "page_sync"])
-def test_a_failing_merge_keeps_the_journal_refuses_growth_and_is_tried_again(daemon, traps, step):
-    with daemon.connect().wait_merged() as client:
+def test_a_failing_flush_keeps_the_journal_refuses_growth_and_is_tried_again(daemon, traps, step):
+    with daemon.connect().wait_flushed() as client:
         with traps[step].catching(error=errno.ENOSPC):
             assert client("SET", "acknowledged", "v") == "OK"
             wait_for(lambda: client.stat("failed_merges"))
@@ -86,13 +86,14 @@ def test_a_failing_merge_keeps_the_journal_refuses_growth_and_is_tried_again(dae
             assert client.pipeline([("GET", "acknowledged"), ("DEL", "acknowledged")]) == [b"v", 1]
             assert_untouched(client)
             assert_check_passes(daemon.data_dir)
-        wait_for(lambda: client("SET", "more", "v") == "OK")  # a slice may still be failing
-        assert client.wait_merged()("EXISTS", *KEYS, "more", "acknowledged") == len(KEYS) + 1
+        wait_for(lambda: client("SET", "more", "v") == "OK")  # a step may still be failing
+        assert client.wait_flushed()("EXISTS", *KEYS, "more", "acknowledged") == len(KEYS) + 1
     assert "disk is full" in daemon.log
 
 
-def test_a_stop_that_cannot_merge_says_so_and_loses_nothing(daemon, traps):
-    with daemon.connect().wait_merged() as client, traps["page_write"].catching(error=errno.ENOSPC):
+def test_a_stop_that_cannot_flush_says_so_and_loses_nothing(daemon, traps):
+    failing = traps["page_write"]
+    with daemon.connect().wait_flushed() as client, failing.catching(error=errno.ENOSPC):
         assert client("SET", "last", "v") == "OK"
         with pytest.raises(AssertionError, match="keep its journal"):
             daemon.stop()
@@ -100,8 +101,8 @@ def test_a_stop_that_cannot_merge_says_so_and_loses_nothing(daemon, traps):
         assert client("EXISTS", *KEYS, "last") == len(KEYS) + 1
 
 
-def test_a_merge_that_fails_at_its_last_step_halts_writes_and_loses_nothing(daemon, traps):
-    with daemon.connect().wait_merged() as client, traps["meta_write"].catching(error=errno.EIO):
+def test_a_flush_that_fails_at_its_last_step_halts_writes_and_loses_nothing(daemon, traps):
+    with daemon.connect().wait_flushed() as client, traps["meta_write"].catching(error=errno.EIO):
         assert client("SET", "last", "v") == "OK"
         wait_for(lambda: client.stat("writes_halted"))
         assert "restart" in client("SET", "later", "v")
@@ -124,7 +125,7 @@ def test_histories_stay_linearizable_while_commits_fail_now_and_then(daemon, tra
                 wait_for(lambda: failed() or trap.caught >= 2)
     assert len(contest.drop_refused()) >= 30
     with daemon.connect() as client:
-        contest.settle(client)
+        contest.check_and_restart(client)
         assert client("EXISTS", *KEYS) == len(KEYS)
     assert_check_passes(daemon.data_dir)
 
@@ -141,7 +142,7 @@ def test_each_allocation_of_a_write_can_fail_without_harm(start, traps):
                 keys = tide.keys(skip)
                 witness.fill(keys) if command == "DEL" else witness("DEL", *keys)
                 if command == "MSET" and not refusals:
-                    witness.wait_merged()  # so that the write needs a new memtable
+                    witness.wait_flushed()  # so that the write needs a new memtable
                 words = keys if command == "DEL" else [w for key in keys for w in (key, "v")]
                 reply = None
                 with daemon.connect() as client, contextlib.suppress(ConnectionError):

@@ -69,7 +69,7 @@ def volume(request, tmp_path):
 @pytest.mark.slow
 def test_a_restart_does_not_build_on_what_a_failed_sync_left_in_the_cache(volume, start, traps):
     daemon = start(data_dir=volume.path / "data", **traps.options("disk"))
-    with traps["merger_write"].catching(shut=True):
+    with traps["flush_write"].catching(shut=True):
         with daemon.connect() as client:
             assert client("SET", "before", 1) == "OK"
             with volume.failing():
@@ -112,7 +112,7 @@ def test_a_full_volume_is_read_and_started_on(volume, start, lock_file):
 def test_writes_go_on_over_a_hard_linked_journal_in_the_lower_layer_of_an_overlay(
         start, tmp_path, traps):
     lower = start(name="lower", **traps.options("disk"))
-    with traps["merger_write"].catching(shut=True):
+    with traps["flush_write"].catching(shut=True):
         with lower.connect() as client:
             assert client("SET", "old", 1) == "OK"
         lower.kill()

@@ -1,5 +1,5 @@
 """Clients keep invariants over strings, sets and hashes, and others check them, while the write
-buffer is merged without rest and FLUSHALL comes at any moment. Every invariant holds of no data."""
+buffer is flushed constantly and FLUSHALL comes at any moment. Every invariant holds of no data."""
 
 import itertools
 import os
@@ -73,7 +73,7 @@ def count_keys(client):
 
 
 @pytest.mark.parametrize("mode", ["adaptive", "off"])
-def test_invariants_hold_beside_merges_expiry_and_flushall(start, mode):
+def test_invariants_hold_beside_flushes_expiry_and_flushall(start, mode):
     daemon = start(filter=mode, epsilon=0.5, write_buffer_size="1mb", durability="nosync",
                    threads=3)
     serial = itertools.count()

@@ -19,9 +19,9 @@ from workload import assert_check_passes
 
 @pytest.fixture
 def crash(start, traps):
-    """Runs a daemon that cannot merge, and kills it after `work`. Each run begins a segment."""
+    """Runs a daemon that cannot flush, and kills it after `work`. Each run begins a segment."""
     def run_and_kill(work):
-        with traps["merger_write"].catching(shut=True):
+        with traps["flush_write"].catching(shut=True):
             daemon = start(**traps.options("disk"))
             work(daemon)
             daemon.kill()
@@ -169,11 +169,11 @@ def test_the_data_file_alone_is_whole_after_a_clean_stop(killed, start, tmp_path
     assert keys_in(start(name="copy")) == KEYS
 
 
-def test_the_data_file_alone_is_refused_after_a_kill_although_all_was_merged(start):
+def test_the_data_file_alone_is_refused_after_a_kill_although_all_was_flushed(start):
     daemon = start()
     write(daemon, KEYS)
     with daemon.connect() as client:
-        client.wait_merged()
+        client.wait_flushed()
     daemon.kill()
     for path in segments(daemon.data_dir):
         path.unlink()
@@ -228,7 +228,7 @@ def test_writes_halt_if_the_data_file_is_removed_or_replaced(start, ruin):
 @pytest.mark.parametrize("segment", [0, -1], ids=["oldest", "newest"])
 def test_writes_halt_if_a_segment_is_removed_or_replaced_and_a_stop_saves_all(
         killed, traps, ruin, segment):
-    with traps["merger_write"].catching(shut=True), killed.start().connect() as client:
+    with traps["flush_write"].catching(shut=True), killed.start().connect() as client:
         ruin(path := segments(killed.data_dir)[segment])
         wait_for(lambda: segment or client.stat("writes_halted"))
         reply = client("SET", "lost", "v")
@@ -247,8 +247,8 @@ def test_a_segment_that_cannot_be_begun_refuses_writes_until_it_can(killed, trap
     assert keys_in(killed.start()) == KEYS + [b"later"]
 
 
-def test_doubt_in_a_file_that_another_program_built_survives_a_compacting_copy(start, tmp_path):
-    """A compacted copy starts again at transaction 1, so its seal cannot say who wrote last."""
+def test_the_bypass_of_a_file_built_by_another_program_survives_a_compacting_copy(start, tmp_path):
+    """A compacted copy starts again at transaction 1, so nothing in it says who wrote last."""
     write(original := start(name="original"), KEYS)
     original.stop()
     for name in "loaded", "data":

@@ -37,14 +37,14 @@ def test_the_tools_see_every_acknowledged_write_while_segments_are_retired(start
             assert_check_passes(daemon.data_dir)
 
 
-@pytest.mark.parametrize("merging", [False, True], ids=["idle", "merging"])
+@pytest.mark.parametrize("flushing", [False, True], ids=["idle", "flushing"])
 def test_a_tool_starts_again_if_a_segment_is_retired_just_as_it_opens_it(
-        start, traps, merging):
+        start, traps, flushing):
     """An idle daemon retires its last segment with no change to data.mdb."""
     daemon = start(**traps.options("disk"))
     [path] = segments(daemon.data_dir)
-    hold = traps["page_sync" if merging else "journal_sync"]
-    with daemon.connect() as client, hold.catching(shut=True, skip=not merging, count=1):
+    hold = traps["page_sync" if flushing else "journal_sync"]
+    with daemon.connect() as client, hold.catching(shut=True, skip=not flushing, count=1):
         assert client("SET", "large", "." * 300000) == "OK"
         hold.wait_until_holding()
         with traps["journal_open"].catching(shut=True, count=1) as trap:
@@ -69,7 +69,7 @@ def test_a_long_stop_logs_its_progress(start, traps):
     assert len(dump(daemon.data_dir, "D")) == len(KEYS)
 
 
-def test_a_value_larger_than_the_buffer_survives_a_kill_and_is_merged(start, traps):
+def test_a_value_larger_than_the_buffer_survives_a_kill_and_is_flushed(start, traps):
     daemon, value = start(write_buffer_size="1mb", **traps.options("disk")), os.urandom(5 << 20)
     with traps["page_write"].catching(shut=True), daemon.connect() as client:
         assert client("SET", "large", value) == "OK"

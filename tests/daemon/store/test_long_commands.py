@@ -122,7 +122,7 @@ def test_long_reads_leave_threads_for_short_ones_and_take_turns(start, connect):
 
 def test_a_long_read_cannot_swell_the_file(start, connect):
     daemon = start(write_buffer_size="1mb", max_db_size="32mb", durability="nosync")
-    writer = fill(connect(daemon)).wait_merged()
+    writer = fill(connect(daemon)).wait_flushed()
     reader = begin(daemon, connect(daemon), LOOKUPS)
     while not select.select([reader.socket], [], [], 0)[0]:
         assert writer("SET", "hot", bytes(500_000)) == "OK"

@@ -17,7 +17,7 @@ from story import Story, all_data
 from tamper import dump
 from workload import Contest, assert_check_passes, racing
 
-# Segments hold a quarter of the buffer, and a merge slice a 64th of the limit.
+# Segments hold a quarter of the buffer, and a step a 64th of the limit.
 SMALL = {"write_buffer_size": "1mb", "max_db_size": "8mb"}
 
 
@@ -128,7 +128,7 @@ def existing(start, tmp_path):
 
 
 @pytest.mark.parametrize("flush_at", [pytest.param(None, marks=pytest.mark.slow), 8])
-def test_a_cut_while_merging_and_retiring_segments_keeps_every_acknowledged_transaction(
+def test_a_cut_while_flushing_and_retiring_segments_keeps_every_acknowledged_transaction(
         start, reboot, existing, thorough, flush_at):
     story = record_story(start, existing, flush_at)
     assert deeds(existing).count("rename new") > 3
@@ -136,15 +136,15 @@ def test_a_cut_while_merging_and_retiring_segments_keeps_every_acknowledged_tran
         assert_among(reboot(image), story.possible(moment), moment)
 
 
-def unfinished_merges(recording, directory):
-    """The disks just after the slices that left D and R with different keys."""
+def unfinished_flushes(recording, directory):
+    """The disks just after the steps that left D and R with different keys."""
     return ((moment, disk) for moment, deed, disk in recording.play()
             if deed == "sync_write data.mdb" and tables_disagree(disk.after_kill(), directory))
 
 
 def test_a_cut_between_slices_is_hidden_by_the_journal(start, reboot, existing, tmp_path, thorough):
     story, count = record_story(start, existing), 0
-    for moment, disk in itertools.islice(unfinished_merges(existing, tmp_path / "look"),
+    for moment, disk in itertools.islice(unfinished_flushes(existing, tmp_path / "look"),
                                          None if thorough else 3):
         assert_among(reboot(disk.after_losing_all()), story.possible(moment), moment)
         count += 1
@@ -154,7 +154,7 @@ def test_a_cut_between_slices_is_hidden_by_the_journal(start, reboot, existing, 
 def test_a_journal_that_is_lost_between_slices_can_be_given_up(start, reboot, existing, tmp_path):
     """Each key is left as it was at some time, and the tables agree again."""
     story, directory = record_story(start, existing), tmp_path / "salvaged"
-    _, disk = next(unfinished_merges(existing, directory))
+    _, disk = next(unfinished_flushes(existing, directory))
     write_image(directory, {"data.mdb": disk.after_kill()["data.mdb"]})
     repair = tool("check", directory, "--repair", "--drop-damaged")
     assert repair.returncode == 0 and b"in part" in repair.stdout + repair.stderr
@@ -180,7 +180,7 @@ def assert_recovery_survives_cuts(start, reboot, recording, allowed, thorough):
 def test_a_cut_during_the_recovery_from_a_cut_loses_nothing(
         start, reboot, existing, tmp_path, thorough):
     story = record_story(start, existing)
-    moment, disk = next(unfinished_merges(existing, tmp_path / "look"))
+    moment, disk = next(unfinished_flushes(existing, tmp_path / "look"))
     write_image(tmp_path / "again", disk.after_cut(random.Random(4)))
     assert_recovery_survives_cuts(start, reboot, Recording(tmp_path / "again"),
                                   story.possible(moment), thorough)
@@ -260,8 +260,8 @@ def test_without_sync_a_cut_loses_acknowledged_writes(start, reboot, existing):
                for moment, _, disk in existing.play())
 
 
-def test_without_sync_a_write_is_synced_soon_although_nothing_is_merged(start, reboot, existing):
-    """Writes never pause for long enough to begin a merge. They are 50 ms or more apart, so a loss
+def test_without_sync_a_write_is_synced_soon_although_nothing_is_flushed(start, reboot, existing):
+    """Writes never pause for long enough to begin a flush. They are 50 ms or more apart, so a loss
     of up to 20 is about a second's, on a slow machine too."""
     daemon, writes = start(durability="nosync", **existing.options), 50
     with daemon.connect() as client:

@@ -140,7 +140,7 @@ def churn(client):
 ])
 def test_every_command_reads_d_for_at_most_epsilon_of_its_misses(loaded, traps, send, setting):
     """Each request is repeated, so a false positive that is not repaired breaks the bound too. The
-    merger is held, so that what a request creates stays in RAM for its repeats. A repeat counts as
+    flush is held, so that what a request creates stays in RAM for its repeats. A repeat counts as
     a new lookup only if the frontier has passed it, which the rival's writes can bring about."""
     distinct, repeats, numbers = 40, 2 if send is alone else 5, itertools.count(1)
 
@@ -265,7 +265,7 @@ def test_a_cold_command_that_names_a_key_three_times_reads_it_once(loaded, traps
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("rival", ["deletes", "deletes that are merged", "FLUSHALL"])
+@pytest.mark.parametrize("rival", ["deletes", "deletes that are flushed", "FLUSHALL"])
 def test_a_long_command_keeps_the_bound_when_it_is_overtaken_by(loaded, traps, rival):
     keys = [f"absent:{i}" for i in range(20000)]
     script = [("MULTI",), ("KEYS", "none*"), ("EXISTS", *keys), ("EXEC",)]
@@ -277,7 +277,7 @@ def test_a_long_command_keeps_the_bound_when_it_is_overtaken_by(loaded, traps, r
             trap.wait_until_holding()
             assert writer(*(["FLUSHALL"] if rival == "FLUSHALL" else ["DEL", *BACKGROUND[::2]]))
             if rival != "deletes":
-                writer.wait_merged()
+                writer.wait_flushed()
             before = trap.calls
         assert [reader.read() for _ in script][-1] == [[], 0]
         assert trap.calls - before <= bound(len(keys), 0.004)

@@ -38,16 +38,16 @@ def test_histories_are_linearizable_while_the_filter_resizes(start, durability):
         wait_for(lambda: failed() or (len(contest) >= 4000 and tide.turns >= 3))
     with daemon.connect() as client:
         assert not contest.drop_refused()
-        contest.settle(client)
+        contest.check_and_restart(client)
         tide.assert_intact(client)
         assert_filter_in_use(daemon, client)
         assert client.stat("phase") >= 3 and client.stat("adaptations") > 100
 
 
-def merge(client):
+def flush(client):
     """Pushes all earlier writes out of a buffer of 1 MB, sooner than waiting would."""
     assert client("SET", "ballast", bytes(1 << 20)) == "OK"
-    client.wait_merged()
+    client.wait_flushed()
 
 
 def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
@@ -68,7 +68,7 @@ def test_no_acknowledged_write_is_lost_or_denied_across_kills(start):
         daemon.settings["durability"] = rng.choice(["sync", "nosync"])
         with daemon.start().connect() as client:
             assert not contest.drop_refused()
-            contest.settle(client)
+            contest.check_and_restart(client)
             tide.assert_intact(client.wait_ready() if kill % 2 else client)
             assert_filter_in_use(daemon, client)
     assert tide.newest > 0
@@ -79,13 +79,13 @@ def test_a_snapshot_that_two_commits_overtook_is_taken_again(start, traps):
     daemon = start(write_buffer_size="1mb", **traps.options("disk"))
     with daemon.connect() as reader, daemon.connect() as writer:
         assert writer("SET", "key", 1) == "OK"
-        merge(writer)
+        flush(writer)
         with traps["snapshot_taken"].catching(shut=True, count=1) as trap:
             reader.send(encode("GET", "key"))
             trap.wait_until_holding()
             for expected in (2, 3):
                 assert writer("INCR", "key") == expected
-                merge(writer)
+                flush(writer)
         assert reader.read() == b"3"
 
 
@@ -118,7 +118,7 @@ def test_a_stalled_export_that_swells_the_file_is_named_in_the_log(start):
             return "snapshot" in daemon.log
 
         overwrite()
-        client.wait_merged()
+        client.wait_flushed()
         command = [BROOMD, "export", "--data-dir", daemon.data_dir, "--max-db-size", "1gb"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as export:
             assert export.stdout.read(1)

@@ -153,7 +153,7 @@ def test_reads_are_answered_and_see_nothing_new_while_a_commit_is_stuck(loaded, 
 
 
 @pytest.mark.parametrize("step", ["page_write", "page_sync", "meta_write"])
-def test_reads_and_writes_are_answered_while_a_merge_is_stuck(loaded, traps, step):
+def test_reads_and_writes_are_answered_while_a_flush_is_stuck(loaded, traps, step):
     daemon = loaded()
     with daemon.connect() as client:
         with traps[step].catching(shut=True) as trap:
@@ -162,7 +162,7 @@ def test_reads_and_writes_are_answered_while_a_merge_is_stuck(loaded, traps, ste
             assert_misses_are_answered(daemon)
             assert client("RENAME", "new", "newer") == "OK"
             assert client("MGET", KEYS[0], "new", "newer") == [None, None, b"v"]
-        assert client.wait_merged()("MGET", KEYS[0], "new", "newer") == [None, None, b"v"]
+        assert client.wait_flushed()("MGET", KEYS[0], "new", "newer") == [None, None, b"v"]
 
 
 def test_false_positives_are_repaired_while_a_sync_is_stuck(loaded, traps):

@@ -81,11 +81,11 @@ def test_a_full_disk_refuses_writes_serves_reads_and_recovers_by_itself(start, t
               traps["growth"].catching(error=getattr(errno, cause), skip=20)):
             keys, error = fill_until_refused(client)
             assert "full" in error
-            # A smaller slice may fit in free pages, and let one more write into the journal.
+            # A smaller step may fit in free pages, and let one more write into the journal.
             wait_for(lambda: "full" in client("SET", "more", VALUE * 1000))
             assert client("MGET", *keys) == [VALUE] * len(keys)
             assert client("DBSIZE") == len(keys) + client("EXISTS", "more")
-        wait_for(lambda: client("SET", "more", VALUE) == "OK")  # a slice may still be failing
+        wait_for(lambda: client("SET", "more", VALUE) == "OK")  # a step may still be failing
         assert_holds_exactly(client, [*keys, b"more"])
     assert_check_passes(daemon.data_dir)
 

@@ -55,21 +55,21 @@ def surroundings(client, traps):
     others = names(0, 9 * SIZE)
     add(client, names(9 * SIZE, 10 * SIZE))
     assert client("SADD", "few", "a", "b") == client("HSET", "pair", "a", 1, "b", 2) == 2
-    client.wait_merged()
+    client.wait_flushed()
     yield "at first"
 
-    with traps["merger_write"].catching(shut=True):
+    with traps["flush_write"].catching(shut=True):
         for command in ("INCR", "ff"), ("INCR", "a"), ("HINCRBY", "hot", "a", 1):
             client.pipeline([command] * 10 * SIZE)
         yield "beside hot keys"
 
     add(client, others)
-    client.wait_merged()
+    client.wait_flushed()
     yield "at ten times the size"
 
     assert client("DEL", *others) == client("HDEL", "hash", *others) == len(others)
     client("SREM", "set", *others)
-    client.wait_merged()
+    client.wait_flushed()
     yield "after mass deletes"
 
 

@@ -33,9 +33,9 @@ def test_idle_clients_leave_descriptors_for_the_journal(start, connect):
 
 
 def test_a_replay_takes_more_segments_than_it_may_have_files(start, traps):
-    """Each start begins a segment, and nothing is merged."""
+    """Each start begins a segment, and nothing is flushed."""
     daemon = start(**traps.options("disk"), durability="nosync")
-    with traps["merger_write"].catching(shut=True):
+    with traps["flush_write"].catching(shut=True):
         for key in range(40):
             with daemon.connect() as client:
                 assert client("SET", key, "v") == "OK"

@@ -48,10 +48,10 @@ def small_disk(directory, size):
     directory.mkdir()
     script = 'mount -t tmpfs -o size="$1" small "$0" && echo && exec cat'
     with subprocess.Popen(["unshare", "-rm", "sh", "-c", script, directory, size],
-                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as keeper:
-        if not keeper.stdout.readline():
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        if not holder.stdout.readline():
             pytest.skip("unshare is not permitted here")
-        yield pathlib.Path(f"/proc/{keeper.pid}/root{directory}")
+        yield pathlib.Path(f"/proc/{holder.pid}/root{directory}")
 
 
 def as_process_1():

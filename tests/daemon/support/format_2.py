@@ -1,6 +1,6 @@
-"""A directory that broomd 1.1.0 left on x86-64 when it was killed. It was given MERGED and stopped,
-and then given UNMERGED in two runs, which are only in the journal's two segments. The members of
-"deleted set" are still in D, and the commit that would have removed them is torn.
+"""A directory that broomd 1.1.0 left on x86-64 when it was killed. It was given FLUSHED and
+stopped, and then given UNFLUSHED in two runs, which are only in the journal's two segments. The
+members of "deleted set" are still in D, and the commit that would remove them is torn.
 Every later version must open it, so neither the file nor the lists may ever change."""
 
 import pathlib
@@ -20,7 +20,7 @@ STRINGS = {
     **{b"key:%d" % i: b"value:%d" % i for i in range(300)},
 }
 
-MERGED = [
+FLUSHED = [
     *(("SET", *pair) for pair in STRINGS.items()),
     ("MSET", "overwritten", "old", "deleted", "v", LONG, "old"),
     ("SET", "persisted", "v", "PXAT", YEAR_3000),
@@ -29,7 +29,7 @@ MERGED = [
     ("SADD", "deleted set", *MEMBERS),
     ("HSET", "old name", "kept", "v", "changed", "old", "removed", "v", LONG, "x" * 3000),
 ]
-UNMERGED = [[
+UNFLUSHED = [[
     ("SET", "overwritten", "new"),
     ("DEL", "deleted"),
     ("PERSIST", "persisted"),

@@ -1,5 +1,5 @@
 """A directory in format 3 that was left on x86-64 by a kill. BOTTOM was imported. A daemon with a
-write buffer of 1 MB was given MIDDLE and stopped, and the same for TOP. UNMERGED is only in the
+write buffer of 1 MB was given MIDDLE and stopped, and the same for TOP. UNFLUSHED is only in the
 journal. Every later version must open it, so neither the file nor the lists may ever change."""
 
 import pathlib
@@ -45,7 +45,7 @@ TOP = [
     ("SET", KEYS[1999], "top" * 1000, "PXAT", YEAR_3000 + 1),
     ("HSET", "hash", "changed", "new"),
 ]
-UNMERGED = [
+UNFLUSHED = [
     ("SET", LONG, "y" * 3000),
     ("PERSIST", "persisted"),
     ("SADD", "set", "added"),

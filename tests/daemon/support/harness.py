@@ -155,7 +155,7 @@ class Client:
     def stat(self, field):
         return self.stats(field)[field]
 
-    def wait_merged(self):
+    def wait_flushed(self):
         """Until LMDB has every write, and so has the filter, which follows commits late."""
         wait_for(lambda: self.stat("buffered_writes") == 0)
         return self

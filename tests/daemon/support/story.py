@@ -35,7 +35,7 @@ def transact(client, commands):
 
 
 class Story:
-    """Each step rewrites keys all over the tables, so that a merge needs many pages."""
+    """Each step rewrites keys all over the tables, so that a flush needs many pages."""
 
     def __init__(self, keys=400, value_size=900, clock=time.monotonic):
         self.rng, self.clock = random.Random(3), clock

@@ -184,7 +184,7 @@ class Contest:
                 return stuck
         return []
 
-    def settle(self, client):
+    def check_and_restart(self, client):
         """Asserts that all is linearizable so far, and starts afresh from the present values."""
         observed = self.observe(client)
         assert not (stuck := self.unexplained(observed, self.clock())), stuck

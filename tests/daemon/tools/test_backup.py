@@ -42,7 +42,7 @@ def test_a_backup_beside_a_writer_is_one_state_and_serves(start, data, tmp_path)
 def test_a_backup_is_compact_and_private_and_keeps_expiry(start, data, tmp_path):
     with start().connect() as client:
         assert client("SET", "large", bytes(4 << 20)) == "OK"
-        assert client.wait_merged()("DEL", "large") == 1
+        assert client.wait_flushed()("DEL", "large") == 1
     copy = tmp_path / "copy"
     succeeds("backup", data, copy, umask=0)
     assert (copy / "data.mdb").stat().st_size < (data / "data.mdb").stat().st_size / 10

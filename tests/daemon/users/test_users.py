@@ -159,4 +159,4 @@ def test_refused_commands_leave_no_trace_while_the_rules_keep_changing(serve, ac
                    if not is_error(pair[1], "NOPERM")]
             operation.command = ("EXEC", *(command for command, _ in ran))
             operation.reply = [reply for _, reply in ran]
-    contest.settle(admin)
+    contest.check_and_restart(admin)

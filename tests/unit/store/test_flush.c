@@ -273,7 +273,8 @@ static void every_version_reads_as_the_model_does_between_any_two_steps(void **s
         play(seed, false);
 }
 
-static void so_it_does_when_writes_that_are_partly_merged_are_replayed_again_and_again(void **state)
+static void
+so_it_does_when_writes_that_are_partly_flushed_are_replayed_again_and_again(void **state)
 {
     (void)state;
     for (unsigned seed = 4; seed <= 6; seed++)
@@ -285,7 +286,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_version_reads_as_the_model_does_between_any_two_steps),
         cmocka_unit_test(
-            so_it_does_when_writes_that_are_partly_merged_are_replayed_again_and_again),
+            so_it_does_when_writes_that_are_partly_flushed_are_replayed_again_and_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -19,22 +19,21 @@ void invariants_of_versions(struct store *store)
     assert_true(atomic_load(&store->filter_begun) <= timeline_committed(&store->timeline));
 }
 
-struct survey {
+struct check {
     struct update peek;
     size_t number_size;
     uint64_t greatest;
 };
 
-static void note_value(struct survey *survey, const struct cell *cell)
+static void note_value(struct check *check, const struct cell *cell)
 {
     struct store_record record;
     assert_true(record_decode_cell(cell, RECORD_WHOLE, &record));
     if (record.type == STORE_STRING || record.type == STORE_MEMBER)
-        survey->greatest =
-            MAX(survey->greatest, bytes_load(record.value.data, survey->number_size));
+        check->greatest = MAX(check->greatest, bytes_load(record.value.data, check->number_size));
 }
 
-static void check_block(struct survey *survey, enum table table, enum level level,
+static void check_block(struct check *check, enum table table, enum level level,
                         struct block_reader *reader, struct store_bytes key,
                         struct level_count *count)
 {
@@ -43,7 +42,7 @@ static void check_block(struct survey *survey, enum table table, enum level leve
     struct name last;
     bool has_bloom = table == TABLE_D && level != LEVEL_BOTTOM;
     if (has_bloom) {
-        assert_true(tables_get(&survey->peek.tables, TREE_BLOOMS + level, key, &stored));
+        assert_true(tables_get(&check->peek.tables, TREE_BLOOMS + level, key, &stored));
         assert_true(
             block_open_bloom(&bloom, (struct block_address){TREE_BLOOMS + level, key}, stored));
         assert_true(bytes_equal(bloom.low, reader->block.low));
@@ -58,15 +57,15 @@ static void check_block(struct survey *survey, enum table table, enum level leve
         count->cells++;
         count->tombstones += cell->kind == CELL_TOMBSTONE;
         if (table == TABLE_D && cell->kind == CELL_VALUE)
-            note_value(survey, cell);
+            note_value(check, cell);
     }
     assert_int_equal(result, BLOCK_END);
     assert_true(bytes_compare(name_bytes(&last), key) <= 0);
 }
 
-static void check_level(struct survey *survey, enum table table, enum level level)
+static void check_level(struct check *check, enum table table, enum level level)
 {
-    struct tables *tables = &survey->peek.tables;
+    struct tables *tables = &check->peek.tables;
     struct block_address address = {tree_of(table, level), {"", 0}};
     struct level_count count = {0};
     struct table_cursor blocks;
@@ -77,22 +76,22 @@ static void check_level(struct survey *survey, enum table table, enum level leve
         address.key = blocks.key;
         assert_true(block_open(&reader.block, address, blocks.value));
         assert_true(bytes_equal(reader.block.low, before));
-        check_block(survey, table, level, &reader, blocks.key, &count);
+        check_block(check, table, level, &reader, blocks.key, &count);
     }
     table_cursor_close(&blocks);
     assert_true(count.cells == 0 ? address.key.size == 0
                                  : bytes_equal(address.key, name_greatest()));
     assert_true(level != LEVEL_BOTTOM || count.tombstones == 0);
-    assert_int_equal(count.cells, survey->peek.stats.levels[table][level].cells);
-    assert_int_equal(count.tombstones, survey->peek.stats.levels[table][level].tombstones);
+    assert_int_equal(count.cells, check->peek.stats.levels[table][level].cells);
+    assert_int_equal(count.tombstones, check->peek.stats.levels[table][level].tombstones);
     if (table == TABLE_D && level != LEVEL_BOTTOM)
         assert_int_equal(tables_stats(tables, TREE_BLOOMS + level).entries,
                          tables_stats(tables, address.tree).entries);
 }
 
-static void check_long_records(struct survey *survey)
+static void check_long_records(struct check *check)
 {
-    struct tables *tables = &survey->peek.tables;
+    struct tables *tables = &check->peek.tables;
     struct levels_cursor levels;
     struct cursor *newest = &levels.merge.cursor;
     uint64_t count = 0;
@@ -101,7 +100,7 @@ static void check_long_records(struct survey *survey)
         struct cell cell = newest->cell;
         if (cell.kind == CELL_LONG) {
             levels_resolve(tables, &cell);
-            note_value(survey, &cell);
+            note_value(check, &cell);
             count++;
         }
     }
@@ -112,20 +111,20 @@ static void check_long_records(struct survey *survey)
 uint64_t invariants_of_levels(const struct database *database, size_t number_size,
                               unsigned *levels_used)
 {
-    struct survey survey = {.peek.tables.database = database, .number_size = number_size};
-    assert_true(update_peek(&survey.peek));
-    assert_false(survey.peek.checkpoint.needs_repair);
-    if (!survey.peek.stats.clearing) {
+    struct check check = {.peek.tables.database = database, .number_size = number_size};
+    assert_true(update_peek(&check.peek));
+    assert_false(check.peek.checkpoint.needs_repair);
+    if (!check.peek.stats.clearing) {
         for (enum level level = 0; level < LEVEL_COUNT; level++) {
             for (enum table table = 0; table < TABLE_COUNT; table++)
-                check_level(&survey, table, level);
-            *levels_used |= (unsigned)(survey.peek.stats.levels[TABLE_D][level].cells > 0) << level;
+                check_level(&check, table, level);
+            *levels_used |= (unsigned)(check.peek.stats.levels[TABLE_D][level].cells > 0) << level;
         }
-        check_long_records(&survey);
+        check_long_records(&check);
     }
-    assert_int_equal(survey.peek.tables.result, 0);
-    tables_close(&survey.peek.tables);
-    return survey.greatest;
+    assert_int_equal(check.peek.tables.result, 0);
+    tables_close(&check.peek.tables);
+    return check.greatest;
 }
 
 static uint64_t digest(struct store_bytes key, struct store_bytes value)
