@@ -54,6 +54,14 @@ static void report_progress(const struct replay *replay)
                  replay->commit.sequence - replay->checkpoint->commit.sequence);
 }
 
+/* It attaches the unused set, so that the compactor can empty it. That set can do no harm. */
+static bool has_leftovers(struct store *store, const struct tables *tables)
+{
+    struct tables unused = {.database = tables->database, .txn = tables->txn, .set = !tables->set};
+    tables_attach(&unused, &store->database, false);
+    return tables_size(&unused) > 0;
+}
+
 static bool open_tables(struct store *store, struct checkpoint *checkpoint,
                         struct store_error *error)
 {
@@ -63,6 +71,7 @@ static bool open_tables(struct store *store, struct checkpoint *checkpoint,
         return store_fail(error, "%s must be converted first", store->database.path);
     bool checked = open_check_run(&opened, &store->database, &tables, OPEN_WRITE, error);
     uint64_t transaction = tables.number, used_bytes = tables_size(&tables);
+    atomic_store(&store->leftovers, checked && has_leftovers(store, &tables));
     tables_commit(&tables);
     if (!checked)
         return false;

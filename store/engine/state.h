@@ -76,6 +76,7 @@ struct store {
     atomic_bool needs_repair; /* R may not match D, so the filter is bypassed */
     atomic_bool closing;
     atomic_bool installing;        /* a full copy, whose pages `used_bytes` leaves out */
+    atomic_bool leftovers;         /* of one, or of the data that it replaced, in the unused set */
     _Atomic uint64_t expired_keys; /* that the garbage collector has seen and not removed yet */
     struct timeline timeline;
 

@@ -248,12 +248,15 @@ static bool is_kept_up(const struct update *update, enum table table)
     return table != TABLE_R || !update->checkpoint.needs_repair;
 }
 
-uint64_t compaction_tombstones(const struct update *update)
+uint64_t compaction_tombstones(const struct compaction *compaction, const struct update *update)
 {
     uint64_t tombstones = 0;
-    for (enum table table = 0; table < TABLE_COUNT; table++)
-        for (enum level level = 0; level < LEVEL_BOTTOM && is_kept_up(update, table); level++)
+    for (enum table table = 0; table < TABLE_COUNT; table++) {
+        if (!is_kept_up(update, table) || compaction->tables[table].cursors[LEVEL_BOTTOM].blocked)
+            continue;
+        for (enum level level = 0; level < LEVEL_BOTTOM; level++)
             tombstones += update->stats.levels[table][level].tombstones;
+    }
     return tombstones;
 }
 

@@ -55,8 +55,8 @@ void compaction_push(struct compaction *compaction, enum table table, struct sto
 /* About how many bytes are waiting to be moved down, or 0 if no step is due. */
 uint64_t compaction_backlog(const struct compaction *compaction, struct update *update);
 
-/* How many tombstones the levels hold. */
-uint64_t compaction_tombstones(const struct update *update);
+/* How many tombstones the levels hold, in the tables where damage does not keep them. */
+uint64_t compaction_tombstones(const struct compaction *compaction, const struct update *update);
 
 /* Makes the moves that are most due, until about `pages` pages are written or none is due. */
 void compaction_step(struct compaction *compaction, struct update *update, size_t pages);

@@ -37,7 +37,8 @@ static bool empty_unused_set(struct store_installation *installation, struct sto
         struct update update;
         store_update_begin(store, &update);
         update.tables.set = installation->unused_set = !update.checkpoint.set;
-        empty = tables_attach(&update.tables, &store->database, true) &&
+        empty = update.tables.result == 0 &&
+                tables_attach(&update.tables, &store->database, true) &&
                 tables_clear_some(&update.tables, BLOCKS_CLEARED_A_STEP);
         update.tables.set = update.checkpoint.set;
         if (store_update_commit(store, &update, error) != STORE_OK)
@@ -54,19 +55,17 @@ struct store_installation *store_install_open(struct store *store, struct store_
         return NULL;
     }
     installation->store = store;
+    atomic_store(&store->installing, true); /* the compactor now leaves the unused set alone */
     if (empty_unused_set(installation, error)) {
         installation->builder =
             (struct builder){.database = &store->database,
                              .set = installation->unused_set,
                              .directory = store->directory,
                              .last_own_transaction = &store->last_own_transaction};
-        if (builder_open(&installation->builder, error)) {
-            atomic_store(&store->installing, true);
+        if (builder_open(&installation->builder, error))
             return installation;
-        }
     }
-    builder_close(&installation->builder);
-    free(installation);
+    store_install_close(installation);
     return NULL;
 }
 
@@ -219,11 +218,12 @@ bool store_install_finish(struct store_installation *installation, bool (*procee
 
 void store_install_close(struct store_installation *installation)
 {
-    struct store_error error;
     if (!installation)
         return;
+    struct store *store = installation->store;
     builder_close(&installation->builder);
-    empty_unused_set(installation, &error); /* or else the next installation does */
-    atomic_store(&installation->store->installing, false);
+    atomic_store(&store->installing, false);
+    atomic_store(&store->leftovers, true);
+    background_wake(&store->compaction_thread);
     free(installation);
 }

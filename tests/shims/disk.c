@@ -18,12 +18,13 @@ enum {
 
 static struct trap *journal_open, *journal_write, *journal_sync;
 static struct trap *page_write, *growth, *page_sync, *meta_write, *snapshot, *snapshot_taken;
-static struct trap *drop, *compactor_begin;
+static struct trap *drop, *punch, *compactor_begin;
 static struct trap *flush_write; /* the page writes of that thread: a start's own get by */
 static struct trap *_Atomic table_reads[TABLES_MAX]; /* by MDB_dbi */
 
 /* A probe is a read of D's bottom level by any thread but the compactor and the collector. */
 static struct trap *probe, *probe_on_writer, *first_probe_on_writer;
+static struct trap *collector_read; /* of that level */
 static _Atomic MDB_dbi dictionary;
 
 __attribute__((constructor)) static void open_traps(void)
@@ -37,12 +38,14 @@ __attribute__((constructor)) static void open_traps(void)
     page_sync = trap_open("page_sync");
     meta_write = trap_open("meta_write");
     drop = trap_open("drop");
+    punch = trap_open("punch");
     compactor_begin = trap_open("compactor_begin");
     snapshot = trap_open("snapshot");
     snapshot_taken = trap_open("snapshot_taken");
     probe = trap_open("probe");
     probe_on_writer = trap_open("probe_on_writer");
     first_probe_on_writer = trap_open("first_probe_on_writer");
+    collector_read = trap_open("collector_read");
 }
 
 static bool thread_is(const char *name)
@@ -103,6 +106,11 @@ ssize_t writev(int fd, const struct iovec *parts, int count)
     for (int i = 0; i < count; i++)
         size += parts[i].iov_len;
     return write_fails(fd, lseek(fd, 0, SEEK_CUR), size) ? -1 : NEXT(writev)(fd, parts, count);
+}
+
+int fallocate(int fd, int mode, off_t offset, off_t size)
+{
+    return trap_springs(punch) ? -1 : NEXT(fallocate)(fd, mode, offset, size);
 }
 
 static bool sync_fails(int fd)
@@ -166,7 +174,7 @@ static bool is_first_probe(const MDB_val *key)
 static bool probe_fails(const MDB_val *key)
 {
     if (thread_is("compactor") || thread_is("gc"))
-        return false;
+        return thread_is("gc") && trap_springs(collector_read);
     bool first = is_first_probe(key);
     return trap_springs(probe) ||
            (thread_is("writer") &&

@@ -104,6 +104,20 @@ static size_t choose_pages(const struct compactor *compactor)
     return 1 + (bytes / store->database.page_size >> compactor->shrinkage);
 }
 
+/* Beside a long reader, dropping tombstones gives room under max_db_size, but takes disk. */
+static bool must_keep_tombstones(const struct compactor *compactor)
+{
+    return compactor->reclaim.long_reader && space_disk_is_tight(compactor->store);
+}
+
+/* Those that a write which does not fit should wait for. */
+static uint64_t count_tombstones(const struct compactor *compactor, const struct update *update)
+{
+    return must_keep_tombstones(compactor)
+               ? 0
+               : compaction_tombstones(&compactor->space.compaction, update);
+}
+
 static bool is_compaction_due(struct compactor *compactor)
 {
     struct store *store = compactor->store;
@@ -123,10 +137,11 @@ static bool is_compaction_due(struct compactor *compactor)
                              : is_idle(compactor) ? TOMBSTONES_MANY
                                                   : TOMBSTONES_IN_TURN;
     compaction->batch_pages_max = atomic_load(&store->disk_room) / 4 / store->database.page_size;
-    compaction->spares_bottom = compactor->reclaim.long_reader;
+    compaction->spares_bottom =
+        is_short ? must_keep_tombstones(compactor) : compactor->reclaim.long_reader;
     uint64_t backlog = sound ? compaction_backlog(compaction, &compactor->peek) : 0;
     tables_end_read(&compactor->peek.tables);
-    space_note_backlog(store, backlog, sound ? compaction_tombstones(&compactor->peek) : 0);
+    space_note_backlog(store, backlog, sound ? count_tombstones(compactor, &compactor->peek) : 0);
     return backlog > 0 && !compactor->peek.stats.clearing && !atomic_load(&store->closing) &&
            atomic_load(&store->halted) == STORE_OK;
 }
@@ -151,7 +166,7 @@ static enum store_status commit_step(struct compactor *compactor, struct update 
         compactor->repair_recorded = update->checkpoint.needs_repair;
     if (status == STORE_OK) /* before the buffer empties, so that nobody sees both at 0 */
         space_note_backlog(store, MAX(atomic_load(&store->stall.backlog), UINT64_C(1)),
-                           compaction_tombstones(update));
+                           count_tombstones(compactor, update));
     if (damaged && compaction->failed_table == TABLE_R) {
         store_mark_for_repair(store, "its table of ids is damaged");
         return STORE_RESTART;
@@ -228,10 +243,11 @@ int64_t compactor_step(struct compactor *compactor)
     bool repair_unrecorded = store_needs_repair(store) && !compactor->repair_recorded;
     bool flush_due = is_flush_due(compactor), compaction_due = is_compaction_due(compactor);
     bool idle = !flush_due && !compaction_due && (is_idle(compactor) || space_is_short(store));
-    bool reclaimed =
-        !atomic_load(&store->closing) && reclaim_step(&compactor->reclaim, store, idle);
+    bool reclaimed = reclaim_step(&compactor->reclaim, store, idle);
     if (!flush_due && !compaction_due && !repair_unrecorded)
         return reclaimed ? 0 : IDLE_INTERVAL;
+    if (compactor->reclaim.awaits_reader)
+        return NOT_READY_INTERVAL;
 
     bool compacts =
         compaction_due && (!flush_due || compactor->compactions < COMPACTIONS_IN_A_ROW_MAX);

@@ -53,7 +53,8 @@ static int64_t collect(struct gc *gc, garbage_finder *find)
     store_command_begin(txn, STORE_MAY_WAIT);
     bool more = find(&gc->garbage, &cursors);
     size_t count = gc->garbage.count;
-    gc->status = store_txn_status(txn);
+    gc->status = store_command_end(txn);
+    store_reader_rest(txn); /* the writer may be waiting for the pages that a snapshot keeps */
     if (gc->status == STORE_OK && count > 0) {
         if (find == garbage_find_expired)
             atomic_store(&store->expired_keys, cursors.expired + count);
@@ -62,8 +63,6 @@ static int64_t collect(struct gc *gc, garbage_finder *find)
         if (status != STORE_OK)
             gc->status = status;
     }
-    store_command_end(txn);
-    store_reader_rest(txn);
     garbage_clear(&gc->garbage);
     if (gc->status != STORE_OK)
         return store_is_error(gc->status) ? RETRY_INTERVAL : 0;
@@ -152,6 +151,8 @@ static void run_job(struct store_job *job, struct store_txn *txn)
 static void finish_job(struct store_job *job, enum store_status status)
 {
     struct gc *gc = (struct gc *)job;
+    if (gc->status == STORE_RESTART) /* a flush has overtaken the round, and might every time */
+        writer_hold_back(gc->garbage.txn->store);
     gc->group_status = status;
     sem_post(&gc->done);
 }

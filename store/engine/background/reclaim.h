@@ -8,9 +8,12 @@
 
 /* Starts as zeros. */
 struct reclaim {
-    bool long_reader; /* has held its snapshot through many transactions */
+    bool long_reader;   /* has held its snapshot through many transactions */
+    bool awaits_reader; /* the disk is nearly full, and no step should add to what it keeps */
 
     struct holes holes;
+    uint64_t held; /* the oldest snapshot */
+    int64_t held_since;
 
     /* Of the last pass. */
     uint64_t oldest; /* snapshot, when it began */
@@ -21,7 +24,8 @@ struct reclaim {
     bool unsupported;
 };
 
-/* Punches holes for a while, if enough has stayed free. Returns whether it did. */
+/* Frees some of what a full copy has left in the unused set of trees, or else punches holes for a
+ * while, if enough has stayed free. Returns whether it did either. */
 bool reclaim_step(struct reclaim *reclaim, struct store *store, bool idle);
 
 #endif

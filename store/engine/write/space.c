@@ -170,6 +170,13 @@ bool space_is_short(const struct store *store)
            atomic_load(&store->disk_room) < atomic_load(&store->disk_reserve);
 }
 
+/* A write is charged for the buffer twice at most: in the journal, and in the data file. */
+bool space_disk_is_tight(const struct store *store)
+{
+    return atomic_load(&store->disk_room) / 2 <
+           atomic_load(&store->buffer.size) + atomic_load(&store->disk_reserve);
+}
+
 /* LMDB keeps the old pages of the last two steps, and a step may overshoot. */
 uint64_t space_for_step(const struct store *store)
 {

@@ -39,6 +39,9 @@ void space_report_dead_range(struct store *store, enum table table, const struct
 /* Whether room should be made at any cost. */
 bool space_is_short(const struct store *store);
 
+/* Whether the disk, and not max_db_size alone, may be what room is short of. */
+bool space_disk_is_tight(const struct store *store);
+
 /* The most bytes that one step may write. */
 uint64_t space_for_step(const struct store *store);
 

@@ -99,6 +99,14 @@ void writer_credit(struct store *store, uint64_t removed)
     pthread_mutex_unlock(&writer->lock);
 }
 
+void writer_hold_back(struct store *store)
+{
+    struct writer *writer = store->writer;
+    pthread_mutex_lock(&writer->lock);
+    writer->credit = MIN(writer->credit, -1);
+    pthread_mutex_unlock(&writer->lock);
+}
+
 static void count_stall(struct writer *writer, int64_t started)
 {
     atomic_fetch_add(&writer->store->totals.write_stall_microseconds,

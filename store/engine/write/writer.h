@@ -15,6 +15,10 @@ void writer_stop(struct store *store);
 void writer_throttle(struct store *store, bool throttled);
 void writer_credit(struct store *store, uint64_t removed);
 
+/* Makes clients' jobs wait until the next credit, or the end of throttling. Only from a job: the
+ * thread counts on nobody else lowering the credit. */
+void writer_hold_back(struct store *store);
+
 /* Runs the job before all others, even while they wait. One at a time. */
 void writer_submit_first(struct store *store, struct store_job *job);
 
