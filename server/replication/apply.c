@@ -59,6 +59,13 @@ static bool hold(struct applier *applier, struct store_error *error)
            store_fail(error, "the role has changed");
 }
 
+/* Passes on the result of a step that depends on this node's disk and limits. */
+static bool note_stored(struct applier *applier, bool stored)
+{
+    applier->unfit |= !stored;
+    return stored;
+}
+
 /* Saves what has been learned from the primary, if it is news. */
 static bool remember(struct applier *applier, enum loss consent, uint64_t in_step, uint64_t term,
                      struct store_error *error)
@@ -74,7 +81,7 @@ static bool remember(struct applier *applier, enum loss consent, uint64_t in_ste
     role.term = term;
     bool saved = !news || node_save(applier->node, &role, error);
     node_release(applier->node);
-    return saved;
+    return note_stored(applier, saved);
 }
 
 static bool take_peers(struct applier *applier, struct slice text, struct store_error *error)
@@ -85,6 +92,8 @@ static bool take_peers(struct applier *applier, struct slice text, struct store_
     if (!hold(applier, error))
         return false;
     struct role role = node_role(applier->node);
+    for (size_t i = 0; applier->claiming && i < role.peers.count; i++)
+        addresses_add(&peers, &role.peers.items[i]);
     bool news = !addresses_equal(&role.peers, &peers);
     role.peers = peers;
     bool saved = !news || node_save(applier->node, &role, error);
@@ -218,7 +227,7 @@ static bool consider_offer(struct applier *applier, struct store_error *error)
         own.sequence > 0 && applier->greeting.shared == applier->greeting.point.sequence;
     if (applier->claiming ? loss != LOSS_NONE || has_nothing : loss > role.consent && !superseded)
         return decline(applier, loss, error);
-    if (!check_term(applier, error) || !check_room(applier, error))
+    if (!check_term(applier, error) || !note_stored(applier, check_room(applier, error)))
         return false;
     applier->state = LINK_COPYING;
     if (!save_discards(applier, loss, role.consent, error))
@@ -229,7 +238,7 @@ static bool consider_offer(struct applier *applier, struct store_error *error)
                   MIN(role.term, applier->greeting.term), error))
         return false;
     applier->installation = store_install_open(store_of(applier), error);
-    if (!applier->installation)
+    if (!note_stored(applier, applier->installation != NULL))
         return false;
     if (loss != LOSS_NONE)
         applier->discarding = own.sequence - (loss == LOSS_TAIL ? applier->greeting.shared : 0);
@@ -273,7 +282,7 @@ static bool add_to_copy(struct applier *applier, struct slice run, struct store_
         log_line(LOG_LEVEL_INFO, "copied %" PRIu64 " of about %" PRIu64 " records from %s",
                  link->copied, MAX(link->copied, link->copy_size), applier->primary);
     }
-    return store_install_add(applier->installation, bytes_of(run), error);
+    return note_stored(applier, store_install_add(applier->installation, bytes_of(run), error));
 }
 
 static bool install(struct applier *applier, struct store_error *error)
@@ -284,7 +293,7 @@ static bool install(struct applier *applier, struct store_error *error)
     node_release(applier->node);
     store_install_close(applier->installation);
     applier->installation = NULL;
-    if (!installed)
+    if (!note_stored(applier, installed))
         return false;
 
     struct stats_source *stats = applier->node->services->stats;
@@ -309,7 +318,7 @@ static bool apply(struct applier *applier, struct store_error *error)
     node_release(applier->node);
     buffer_truncate(commits, 0);
     applier->told_at = 0;
-    return applied;
+    return note_stored(applier, applied);
 }
 
 static void warn_if_oversized(struct applier *applier)

@@ -18,6 +18,7 @@ struct applier {
 
     enum link_state state; /* of this connection */
     bool closed;           /* the primary has ended it in good order */
+    bool unfit;            /* this node could not store what it was sent or offered */
     struct greeting greeting;
 
     /* Private. */

@@ -94,13 +94,12 @@ static void rest(struct replica_link *link, bool has_sent)
         peer_wait(&link->peer, PACKET_INTERVAL);
 }
 
-/* A replica must know whom to ask if it is promoted. */
+/* A replica must know whom to ask if it is promoted, and a candidate may have missed some. */
 static void tell_peers(struct feeder *feeder)
 {
     struct replica_link *link = &feeder->link;
     uint64_t changes = link->node->peer_changes;
-    if (link->replica.version == PACKET_VERSION_1_1 || link->replica.successor ||
-        changes == feeder->peer_changes)
+    if (link->replica.version == PACKET_VERSION_1_1 || changes == feeder->peer_changes)
         return;
     feeder->peer_changes = changes;
     char text[ADDRESSES_TEXT_SIZE];
@@ -127,6 +126,7 @@ static void send_commits(struct feeder *feeder, struct store_feed *feed)
             store_barrier(feeder->store);
             last = store_sound_point(feeder->store).sequence;
         }
+        tell_peers(feeder);
         if (link->sent >= last) {
             store_fail(&link->error, "%s", link->closing ? link->closing : "it has handed over");
             return;
@@ -136,7 +136,6 @@ static void send_commits(struct feeder *feeder, struct store_feed *feed)
         uint64_t sequence = link->sent;
         if (!is_exhausted(feeder) && !store_feed_next(feed, 0, &run, &sequence, &link->error))
             return;
-        tell_peers(feeder);
         if (run.size > 0)
             link->sent = sequence;
         bool due = run.size > 0 || clock_monotonic() - link->spoke_at >= PACKET_INTERVAL;

@@ -220,25 +220,29 @@ static void demote_old_primary(struct follower *follower)
     peer_close(&peer);
 }
 
-bool follower_claim(struct node *node, uint64_t generation, const struct endpoint *address,
-                    struct standing *standing, uint64_t term, struct store_error *error)
+enum claim_outcome follower_claim(struct node *node, uint64_t generation,
+                                  const struct endpoint *address, struct standing *standing,
+                                  uint64_t term, struct store_error *error)
 {
     struct follower follower = {
         .node = node, .generation = generation, .primary = address, .claim = term};
     struct applier applier;
     endpoint_print(address, follower.name);
     enum dial_outcome outcome = attempt(&follower, &applier, error);
+    if (applier.unfit)
+        return CLAIM_UNFIT;
     if (applier.state == LINK_DOWN) /* a replica of 1.1 can neither hand over nor feed */
-        return follower.is_old && outcome == DIAL_REFUSED;
+        return follower.is_old && outcome == DIAL_REFUSED ? CLAIM_DONE : CLAIM_FAILED;
 
     struct store_point own = store_sound_point(node->services->store);
     standing->point = applier.greeting.point;
     standing->term = applier.greeting.term;
     standing->shared = node_shared_sequence(node, standing->point);
     if (applier.state == LINK_DECLINED)
-        return true;
+        return CLAIM_DONE;
     standing->shared = own.sequence;
     if (follower.is_old && applier.closed)
         demote_old_primary(&follower);
-    return applier.state == LINK_UP && (applier.closed || !follower.is_old);
+    return applier.state == LINK_UP && (applier.closed || !follower.is_old) ? CLAIM_DONE
+                                                                            : CLAIM_FAILED;
 }

@@ -25,8 +25,9 @@ static void update_health(struct node *node)
     int64_t until = HEALTH_ALWAYS_READABLE;
     if (role_is_replica(&node->role) && node->max_lag)
         until = node->level_at ? node->level_at + node->max_lag : HEALTH_NEVER_READABLE + 1;
+    bool unrelated = node->role.consent == LOSS_ALL && node->link.state != LINK_DECLINED;
     if (role_is_replica(&node->role) && !node->role.in_step &&
-        store_visible_point(node->services->store).sequence == 0)
+        (unrelated || store_visible_point(node->services->store).sequence == 0))
         until = HEALTH_NEVER_READABLE;
     node->services->health->readable_until = until;
 }
@@ -94,7 +95,8 @@ bool node_change(struct node *node, enum role_event event, struct role *role, bo
     if (before == ROLE_PRIMARY) {
         replicas_drain(&node->replicas);
         store_barrier(store);
-        role->in_step = role->state == ROLE_REPLICA ? 0 : store_sound_point(store).history;
+        /* While it stays in its group, it may be the last to hold an acknowledged write. */
+        role->in_step = role->consent >= LOSS_ALL ? 0 : store_sound_point(store).history;
     }
     bool saved = role_save(role, node->directory, error);
     if (!saved && !forced) {
@@ -108,7 +110,7 @@ bool node_change(struct node *node, enum role_event event, struct role *role, bo
     if (before == ROLE_PRIMARY)
         node->level_at = clock_monotonic();
     if (role->state == ROLE_CANDIDATE)
-        node->callers.all.count = node->callers.without_more.count = 0;
+        node->callers = (struct callers){0};
     node->role = *role;
     node->link = new_link();
     keep_backlog(node);
@@ -176,12 +178,16 @@ void node_note_peer(struct node *node, const struct endpoint *address, bool belo
     pthread_mutex_unlock(&node->change);
 }
 
-void node_note_caller(struct node *node, const struct endpoint *address, bool has_more)
+void node_note_caller(struct node *node, const struct endpoint *address, struct store_point point)
 {
+    bool related = point.origin == store_point(node->services->store).origin;
+    bool has_more = node_shared_sequence(node, point) != point.sequence;
     pthread_mutex_lock(&node->lock);
     bool news = !addresses_hold(&node->callers.all, address);
     addresses_add(&node->callers.all, address);
-    if (!has_more)
+    if (!related)
+        addresses_add(&node->callers.unrelated, address);
+    else if (!has_more)
         addresses_add(&node->callers.without_more, address);
     pthread_mutex_unlock(&node->lock);
     if (news)

@@ -24,9 +24,11 @@ struct primary_link {
     struct store_error trouble; /* why the last attempt ended; empty once it is up */
 };
 
-/* The nodes that have asked to follow a candidate, and those that have no commit that it lacks. */
+/* The nodes that have asked to follow a candidate. */
 struct callers {
-    struct addresses all, without_more;
+    struct addresses all;
+    struct addresses without_more; /* they hold its database, and no commit that it lacks */
+    struct addresses unrelated;    /* they are empty, or hold another database */
 };
 
 struct node {
@@ -86,7 +88,7 @@ uint64_t node_shared_sequence(struct node *node, struct store_point point);
 void node_expect_replicas(struct node *node, bool expected);
 void node_note_peer(struct node *node, const struct endpoint *address, bool belongs);
 
-void node_note_caller(struct node *node, const struct endpoint *address, bool has_more);
+void node_note_caller(struct node *node, const struct endpoint *address, struct store_point point);
 struct callers node_callers(struct node *node);
 
 /* Holding the role keeps it from changing. Other threads seize it, which interrupts the node's own.

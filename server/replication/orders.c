@@ -133,8 +133,5 @@ void order_note_request(struct node *node, const struct handshake *request)
         return;
 
     /* One that follows this node confirms nothing for another. It is claimed too, if it can be. */
-    struct store_point point = request->point;
-    node_note_caller(node, &request->address,
-                     point.origin == store_point(node->services->store).origin &&
-                         node_shared_sequence(node, point) != point.sequence);
+    node_note_caller(node, &request->address, request->point);
 }

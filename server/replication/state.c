@@ -4,7 +4,8 @@
  * 2. A candidate claims every peer that answers. The peer first saves the role "replica of the
  *    candidate", so it acknowledges and confirms nothing more, and then sends what it has.
  * 3. A write that sync_replicas 1 acknowledged is on two nodes. With one node lost, the candidate
- *    is the other or claims it.
+ *    is the other or claims it. A peer that has come back empty does not count as one that answers
+ *    while another is silent.
  * 4. A candidate that cannot take a peer's newer data stays a replica.
  * 5. Each promotion raises the term. Once a node has been claimed for a term, only an operator can
  *    make it follow a lower one. */

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import errno
+import re
 import shutil
 import types
 
@@ -253,3 +254,116 @@ def test_a_primary_that_cannot_write_tells_sentinel_and_hands_over(start, follow
     wait_logged(new, "has handed over")
     assert set(contents(new)) == {b"precious"} and info(old)["role"] == "slave"
     old.kill()
+
+
+def test_a_node_that_came_back_empty_does_not_stand_in_for_a_silent_one(orphans):
+    old, ahead, behind = orphans
+    ahead.stop()
+    order_as_sentinel(behind, "NO", "ONE")
+    shutil.rmtree(old.data_dir)
+    order_as_sentinel(old.start(), "127.0.0.1", behind.port)
+    wait_for(lambda: "waiting for a peer" in behind.log or info(behind)["role_state"] == "primary")
+    assert is_error(ask(behind, "SET", "key", 1), "NOREPLICAS")
+    ahead.start()
+    wait_writable(behind)
+    assert ask(behind, "GET", "precious") == b"1"
+
+
+def test_a_pair_goes_on_when_its_primary_comes_back_empty(start, follow):
+    old = start(name="old")
+    assert ask(old, "SET", "precious", 1) == "OK"
+    new = follow(old, "new", sync_replicas=1)
+    old.kill()
+    shutil.rmtree(old.data_dir)
+    order_as_sentinel(new, "NO", "ONE")
+    order_as_sentinel(old.start(), "127.0.0.1", new.port)
+    wait_writable(new)
+    assert ask(old, "GET", "precious") == b"1"
+
+
+def test_a_candidate_among_four_waits_for_a_replica_that_is_restarting(trio, follow):
+    primary, ahead, behind = trio
+    fourth = follow(primary, "fourth", sync_replicas=1)
+    wait_acquainted(*trio, fourth)
+    behind.stop()
+    fourth.stop()
+    assert ask(primary, "SET", "precious", 1) == "OK"
+    primary.kill()
+    ahead.stop()
+    fourth.start()
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        order = pool.submit(order_as_sentinel, behind.start(), "NO", "ONE")
+        wait_logged(behind, "has handed over")
+        ahead.start()
+        order.result()
+    wait_writable(behind)
+    assert ask(behind, "GET", "precious") == b"1"
+
+
+def test_a_candidate_learns_of_a_new_replica_from_its_peers(trio, follow):
+    primary, other, behind = trio
+    behind.stop()
+    stranger = follow(primary, "stranger")
+    wait_acquainted(other, stranger)
+    other.stop()
+    assert ask(primary, "SET", "precious", 1) == "OK"
+    primary.kill()
+    other.start()
+    order_as_sentinel(behind.start(), "NO", "ONE")
+    wait_writable(behind)
+    assert ask(behind, "GET", "precious") == b"1"
+
+
+def test_a_candidate_that_cannot_store_the_last_commits_gives_the_role_back(start, follow, traps,
+                                                                            relay_to):
+    old = start(name="old")
+    relay = relay_to(old)
+    new = follow(relay, "new", **traps.options("disk"))
+    relay.cut(b" 0000000000000000\r\n")  # only a request to follow ends so
+    assert ask(old, "SET", "precious", 1) == "OK"
+    traps["journal_write"].set(error=errno.ENOSPC)
+    assert is_error(try_as_sentinel(new, "NO", "ONE"), "ERR")
+    relay.heal()
+    wait_writable(old)
+    assert ask(old, "GET", "precious") == b"1"
+    new.kill()
+
+
+@pytest.mark.parametrize("why", ["demoted", "ineligible"])
+def test_an_abandoned_branch_does_not_outrank_a_node_that_stepped_back(forked, why):
+    old, new, other = forked
+    if why == "demoted":
+        order_as_sentinel(new.start(), "127.0.0.1", old.port)
+    else:  # as it is after giving way to a node that is then lost
+        new = other
+        role = new.data_dir / "role"
+        role.write_text(re.sub(r"in_step=\d+", "in_step=0", role.read_text()))
+        new.start()
+    assert "newer data" in try_as_sentinel(old, "NO", "ONE")
+    assert ask(new, "GET", "precious") == b"1"
+
+
+def test_a_replaced_primary_can_be_promoted_if_its_successor_is_lost_at_once(trio):
+    old, new, other = trio
+    old.kill()
+    order_as_sentinel(new, "NO", "ONE")
+    wait_writable(new)
+    assert ask(new, "SET", "precious", 1) == "OK"
+    new.kill()
+    assert info(old.start())["role"] == "slave"
+    order_as_sentinel(old, "NO", "ONE")
+    wait_level(old, other)
+    assert ask(old, "GET", "precious") == b"1"
+
+
+def test_a_replica_refuses_reads_of_a_database_that_it_is_giving_up(start, relay_to):
+    primary, stray = start(name="primary"), start(name="stray")
+    ask(primary, "SET", "listed", 1)
+    ask(stray, "SET", "stray", 1)
+    relay = relay_to(primary)
+    relay.cut()
+    order_as_sentinel(stray, "127.0.0.1", relay.port)
+    assert is_error(ask(stray, "GET", "listed"), "LOADING")
+    relay.heal()
+    wait_linked(stray)
+    assert ask(stray, "GET", "listed") == b"1"

@@ -10,8 +10,8 @@ import pytest
 import confine
 import tamper
 from harness import Client, encode, run, wait_for
-from nodes import (address, ask, contents, info, order_as_sentinel, stat, wait_level, wait_linked,
-                   wait_logged)
+from nodes import (address, ask, contents, info, is_error, order_as_sentinel, stat, wait_level,
+                   wait_linked, wait_logged)
 
 
 def fill_random(node, prefix, megabytes):
@@ -231,12 +231,13 @@ def test_a_half_finished_copy_leaves_the_old_data(start, relay_to, mishap):
     relay.allowance = 2 << 20
     assert ask(replica, "REPLICAOF", "127.0.0.1", relay.port) == "OK"
     wait_for(lambda: relay.allowance <= 0)
-    assert set(contents(replica)) == {b"old"}
+    assert is_error(ask(replica, "GET", "old"), "LOADING")
     assert info(replica)["slave_priority"] == "0"
 
     if mishap == "replica killed":
         replica.kill()
-        assert set(contents(replica.start())) == {b"old"}
+        assert is_error(ask(replica.start(), "GET", "old"), "LOADING")
+        assert stat(replica, "keys") == 1
         relay.heal()
         wait_level(primary, replica)
         assert contents(replica) == contents(primary)
@@ -250,7 +251,9 @@ def test_a_half_finished_copy_leaves_the_old_data(start, relay_to, mishap):
         assert ask(replica, "REPLICAOF", "NO", "ONE") == "OK"
         relay.heal()
         assert ask(replica, "INCR", "old") == 2
-    assert set(contents(replica.restart())) == {b"old"}
+    replica.restart()
+    wait_for(lambda: mishap == "promotion" or stat(replica, "primary_declined"))
+    assert set(contents(replica)) == {b"old"}
 
 
 def test_a_changed_bit_in_a_copy_or_a_commit_is_noticed_and_sent_again(start, follow, relay_to):
