@@ -21,6 +21,7 @@ struct report {
     struct buffer text;
     struct stats stats;
     const struct services *services;
+    bool to_sentinel;
 };
 
 static void report_begin(struct call *call, struct report *report)
@@ -164,7 +165,7 @@ static void info_stats(struct report *report)
 static void info_replication(struct report *report)
 {
     const struct replication_source *source = &report->services->stats->replication;
-    source->describe(source->node, &report->text);
+    source->describe(source->node, report->to_sentinel, &report->text);
 }
 
 static void info_cpu(struct report *report)
@@ -258,6 +259,7 @@ static void command_info(struct call *call)
     };
     struct report report;
     report_begin(call, &report);
+    report.to_sentinel = client_is_sentinel(call->client);
     for (size_t i = 0; i < COUNT_OF(sections); i++) {
         if (asks_for(call, &sections[i])) {
             buffer_printf(&report.text, "%s# %s\r\n", report.text.size > 0 ? "\r\n" : "",

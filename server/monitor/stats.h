@@ -104,8 +104,8 @@ void stats_print(const struct stats *stats, const struct stat_field *field, stru
 /* Replication is in a higher layer, so it supplies its figures through these callbacks. */
 struct replication_source {
     void *node;
-    void (*read)(void *node, struct stats *stats);     /* sets its gauges */
-    void (*describe)(void *node, struct buffer *text); /* appends its section of INFO */
+    void (*read)(void *node, struct stats *stats);                       /* sets its gauges */
+    void (*describe)(void *node, bool to_sentinel, struct buffer *text); /* its section of INFO */
     bool (*is_replica)(void *node);
 };
 

@@ -47,7 +47,7 @@ enum packet_kind {
     PACKET_SYNCED_IN_DOUBT, /* the same, from a 1.1 that suspects a failover; confirms nothing */
     PACKET_HANDOVER,        /* take no more writes, and send the rest */
 
-    PACKET_PEERS, /* from the primary: the addresses of its other replicas, as text */
+    PACKET_PEERS, /* from the primary or a claimed peer: its other peers' addresses, as text */
     PACKET_KIND_END,
 };
 

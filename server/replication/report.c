@@ -90,7 +90,18 @@ static unsigned priority_of(struct node *node)
     return node_objection(node) ? 0 : settings.replica_priority;
 }
 
-static void describe_replica(struct node *node, const struct endpoint *primary, struct buffer *out)
+/* Sentinel never promotes a replica whose link was down long before the primary was. With
+ * sync_replicas, one that is chosen catches up, and the rule could only leave it nobody to choose.
+ */
+static uint64_t seconds_down(struct node *node, const struct primary_link *link, bool to_sentinel)
+{
+    struct settings settings;
+    live_copy(node->services->settings, &settings);
+    return to_sentinel && settings.sync_replicas > 0 ? 0 : seconds_since(link->down_since);
+}
+
+static void describe_replica(struct node *node, const struct endpoint *primary, bool to_sentinel,
+                             struct buffer *out)
 {
     struct primary_link link = node_link(node);
     bool up = link.state == LINK_UP;
@@ -107,7 +118,7 @@ static void describe_replica(struct node *node, const struct endpoint *primary, 
     }
     add_number(out, "slave_repl_offset", reported_point(node).sequence);
     if (!up)
-        add_number(out, "master_link_down_since_seconds", seconds_since(link.down_since));
+        add_number(out, "master_link_down_since_seconds", seconds_down(node, &link, to_sentinel));
     if (!up && link.trouble.text[0]) {
         /* Client libraries read a value with a comma and an equals sign as a list of pairs. */
         char text[sizeof link.trouble.text];
@@ -122,12 +133,12 @@ static void describe_replica(struct node *node, const struct endpoint *primary, 
     add_number(out, "connected_slaves", 0);
 }
 
-static void describe(void *context, struct buffer *out)
+static void describe(void *context, bool to_sentinel, struct buffer *out)
 {
     struct node *node = context;
     struct role role = node_role(node);
     if (role_is_replica(&role))
-        describe_replica(node, &role.primary, out);
+        describe_replica(node, &role.primary, to_sentinel, out);
     else
         describe_primary(node, out);
 

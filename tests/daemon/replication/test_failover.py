@@ -281,7 +281,7 @@ def test_a_pair_goes_on_when_its_primary_comes_back_empty(start, follow):
     assert ask(old, "GET", "precious") == b"1"
 
 
-def test_a_candidate_among_four_waits_for_a_replica_that_is_restarting(trio, follow):
+def test_a_candidate_among_four_waits_for_a_replica_that_is_paused(trio, follow):
     primary, ahead, behind = trio
     fourth = follow(primary, "fourth", sync_replicas=1)
     wait_acquainted(*trio, fourth)
@@ -289,12 +289,11 @@ def test_a_candidate_among_four_waits_for_a_replica_that_is_restarting(trio, fol
     fourth.stop()
     assert ask(primary, "SET", "precious", 1) == "OK"
     primary.kill()
-    ahead.stop()
     fourth.start()
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        order = pool.submit(order_as_sentinel, behind.start(), "NO", "ONE")
-        wait_logged(behind, "has handed over")
-        ahead.start()
+        with ahead.frozen():
+            order = pool.submit(order_as_sentinel, behind.start(), "NO", "ONE")
+            wait_logged(behind, "has handed over")
         order.result()
     wait_writable(behind)
     assert ask(behind, "GET", "precious") == b"1"
@@ -367,3 +366,14 @@ def test_a_replica_refuses_reads_of_a_database_that_it_is_giving_up(start, relay
     relay.heal()
     wait_linked(stray)
     assert ask(stray, "GET", "listed") == b"1"
+
+
+def test_sentinel_is_not_put_off_by_a_link_that_has_long_been_down(trio, connect):
+    primary, replica, _ = trio
+    primary.kill()
+    wait_for(lambda: int(info(replica).get("master_link_down_since_seconds", 0)) > 0)
+    sentinel, fresh = connect(replica), b"master_link_down_since_seconds:0\r\n"
+    sentinel("CLIENT", "SETNAME", "sentinel-0123abcd-cmd")
+    assert fresh in sentinel("INFO")
+    ask(replica, "CONFIG", "SET", "sync_replicas", 0)
+    assert fresh not in sentinel("INFO")
