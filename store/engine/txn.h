@@ -59,15 +59,16 @@ static inline void databases_copy(struct databases *to, const struct databases *
     database_table_copy(&to->table, &from->table);
 }
 
+/* Cleared for every command, so it is kept small enough for a few plain stores. */
 struct command_state {
     enum store_status status;
     enum store_io_mode io_mode;
     bool holds_buffer, holds_tables, saved_databases, polled;
-    bool grows; /* it has asked for room, so each record that it puts must fit */
+    bool grows;    /* it has asked for room, so each record that it puts must fit */
+    uint8_t steps; /* since the last poll */
     int64_t now;
     uint64_t written;      /* bytes of keys and values */
     uint64_t spent;        /* see store_spend() */
-    uint32_t steps;        /* since the last poll */
     struct probe *claimed; /* false positives met beforehand, which it will count if it stands */
     uint64_t hits, filter_negatives, unfiltered_misses, expired_misses;
 };
@@ -114,7 +115,7 @@ static inline void txn_step(struct store_txn *txn, size_t steps)
     if (steps >= TXN_STEPS_PER_POLL - txn->command.steps)
         txn_poll(txn);
     else
-        txn->command.steps += (uint32_t)steps;
+        txn->command.steps += (uint8_t)steps;
 }
 
 /* Whether the command may wait for the disk, and take as long as it needs. */
