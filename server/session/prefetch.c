@@ -54,9 +54,12 @@ void prefetch_buckets(struct session *session, struct store_txn *txn,
         item->argc = request->argc;
         for (size_t i = 0; i < request->argc; i++)
             item->argv[i] = request->argv[i];
-        hint_request(txn, item);
         input = (struct slice){input.data + request->size, input.size - request->size};
     }
+
+    /* In a loop of their own, one key's hash overlaps with the next. */
+    for (size_t i = 0; i < parsed->count; i++)
+        hint_request(txn, &parsed->items[i]);
 }
 
 /* One pass over the coming requests. */
