@@ -34,7 +34,7 @@ struct stall {
     pthread_mutex_t lock;
     pthread_cond_t progress;
     uint64_t failures;         /* under the lock */
-    _Atomic double unmerged;   /* the share of the oldest memtable that LMDB lacks */
+    _Atomic double unflushed;  /* the share of the oldest memtable that LMDB lacks */
     _Atomic uint64_t flush_to; /* the memtables with a serial number below this must be flushed */
     atomic_uint stalled;       /* threads that are waiting */
     _Atomic int64_t waited_at; /* when a thread last began to wait */

@@ -40,7 +40,7 @@ static struct store *create(const struct store_options *options)
     store->first_max_size = options->tuning.max_size;
     store->refusal = options->replica ? STORE_EREADONLY : STORE_OK;
     store->earliest_expiry = INT64_MAX;
-    store->stall.unmerged = 1;
+    store->stall.unflushed = 1;
     pthread_mutex_init(&store->stall.lock, NULL);
     pthread_cond_init(&store->stall.progress, NULL);
     timeline_init(&store->timeline);
@@ -161,7 +161,7 @@ static enum store_status flush_for_close(struct store *store)
                      "merging the last %" PRIu64 " writes into " DIRECTORY_DATA
                      ", with %.0f%% of the "
                      "oldest done; they are safe in the journal if this is cut short",
-                     usage.entries, 100 * (1 - atomic_load(&store->stall.unmerged)));
+                     usage.entries, 100 * (1 - atomic_load(&store->stall.unflushed)));
     }
     return status;
 }

@@ -113,7 +113,7 @@ enum store_status store_command_end(struct store_txn *txn)
     /* A command that will run again is counted then. Its false positives are repaired and will not
      * come again, so those were counted at once. */
     bool final = status == STORE_OK || store_is_error(status);
-    for (struct probe *probe = txn->command.claimed; probe; probe = probe->next_claimed) {
+    for (struct probe *probe = txn->command.to_count; probe; probe = probe->next_to_count) {
         probe->false_positive = !final;
         txn->tally.false_positives += final;
     }

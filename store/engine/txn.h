@@ -67,9 +67,9 @@ struct command_state {
     bool grows;    /* it has asked for room, so each record that it puts must fit */
     uint8_t steps; /* since the last poll */
     int64_t now;
-    uint64_t written;      /* bytes of keys and values */
-    uint64_t spent;        /* see store_spend() */
-    struct probe *claimed; /* false positives met beforehand, which it will count if it stands */
+    uint64_t written;       /* bytes of keys and values */
+    uint64_t spent;         /* see store_spend() */
+    struct probe *to_count; /* false positives that a prefetch met for it */
     uint64_t hits, filter_negatives, unfiltered_misses, expired_misses;
 };
 
@@ -108,8 +108,7 @@ static inline bool txn_ok(const struct store_txn *txn)
 /* Fails the command if it has to stop. */
 void txn_poll(struct store_txn *txn);
 
-/* Counts a lookup, a step of a walk or the like. Every loop that can run long comes through here.
- */
+/* Counts a lookup, a step of a walk or the like. Every loop that can run long calls it. */
 static inline void txn_step(struct store_txn *txn, size_t steps)
 {
     if (steps >= TXN_STEPS_PER_POLL - txn->command.steps)

@@ -60,7 +60,7 @@ static void prefetch_listed(const struct garbage *listed)
     prefetch_submit(&prefetch);
 }
 
-/* Only D is precious, so nothing is removed on the word of the expiry table alone. */
+/* The expiry table is only an index, so a key is removed only if its record has expired too. */
 static void add_if_expired(struct garbage *garbage, broom_id id, struct store_bytes name)
 {
     struct store_txn *txn = garbage->txn;
@@ -217,11 +217,11 @@ bool garbage_find_orphaned(struct garbage *garbage, struct garbage_cursors *curs
     return more;
 }
 
-static struct store_bytes keyspace_start(uint64_t keyspace, char room[STORE_NAME_MAX])
+static struct store_bytes keyspace_start(uint64_t keyspace, char scratch[STORE_NAME_MAX])
 {
     struct store_record first = {.key = {"", 0}};
     record_set_keyspace(&first, keyspace);
-    return record_name_start(&first, room);
+    return record_name_start(&first, scratch);
 }
 
 /* Adds the keys of the keyspaces from `first` up to `end`, which lie together unless the first is
@@ -229,7 +229,7 @@ static struct store_bytes keyspace_start(uint64_t keyspace, char room[STORE_NAME
 static bool add_keyspaces(struct garbage *garbage, struct garbage_cursors *cursors, uint64_t first,
                           uint64_t end)
 {
-    char room[STORE_NAME_MAX];
+    char scratch[STORE_NAME_MAX];
     struct walker walker;
     if (first < cursors->keyspace)
         return true;
@@ -240,7 +240,7 @@ static bool add_keyspaces(struct garbage *garbage, struct garbage_cursors *curso
     walker.keys_only = first == 0;
     walker.stem = first == 0 ? (struct store_bytes){"", 0} : NAMES_OF_KEYSPACES;
     bool ended = add_range(garbage, &walker, &cursors->key,
-                           first == 0 ? (struct store_bytes){0} : keyspace_start(end, room));
+                           first == 0 ? (struct store_bytes){0} : keyspace_start(end, scratch));
     walker_close(&walker);
     return ended;
 }

@@ -27,8 +27,8 @@ static void count(struct store_txn *txn, broom_id id, unsigned flags, struct out
     struct probe *probe = txn->prefetch && *txn->prefetch ? probes_find(*txn->prefetch, id) : NULL;
     if (probe && probe->false_positive) {
         probe->false_positive = false;
-        probe->next_claimed = command->claimed;
-        command->claimed = probe;
+        probe->next_to_count = command->to_count;
+        command->to_count = probe;
         return;
     }
     command->filter_negatives += outcome.miss == BY_RAM;

@@ -22,9 +22,9 @@ struct probe {
 
     uint64_t version; /* of the answer; 0 until there is one */
     enum presence presence;
-    bool value_is_warm;         /* it was read, but is too long to be kept */
-    bool false_positive;        /* and no lookup has counted it yet */
-    struct probe *next_claimed; /* by the same command */
+    bool value_is_warm;          /* it was read, but is too long to be kept */
+    bool false_positive;         /* and no lookup has counted it yet */
+    struct probe *next_to_count; /* by the same command */
 };
 
 struct store_prefetch {

@@ -10,13 +10,14 @@
 #define MAKE_ROOM_TIME SECOND
 #define RECHECK_INTERVAL (100 * MILLISECOND)
 
-/* Memory comes back a memtable at a time, and the first only when the compactor has been all the
- * way round. So half the buffer is given out in step with its progress, and a writer that outruns
- * it waits for a step at a time. */
+/* How full the buffer may be before writes stall. No RAM comes back until the oldest memtable is
+ * wholly flushed, so a fixed limit would stall writes for all that time. Instead the limit rises
+ * from half of the buffer to all of it as that flush proceeds, and a writer waits for one step at a
+ * time. */
 static uint64_t limit_of(struct store *store)
 {
     return (uint64_t)((double)atomic_load(&store->buffer.size) *
-                      (1 - atomic_load(&store->stall.unmerged) / 2));
+                      (1 - atomic_load(&store->stall.unflushed) / 2));
 }
 
 /* Whether the journal has taken as much of the disk as it may before a flush. */
@@ -75,7 +76,7 @@ enum store_status space_wait(struct store *store, struct write_buffer_usage *usa
     return status;
 }
 
-static uint64_t request_drain(struct store *store)
+static uint64_t request_flush(struct store *store)
 {
     uint64_t goal = write_buffer_usage(&store->buffer).next_serial, old = 0;
     while (old < goal && !atomic_compare_exchange_weak(&store->stall.flush_to, &old, goal))
@@ -85,7 +86,7 @@ static uint64_t request_drain(struct store *store)
 
 void space_request_flush(struct store *store)
 {
-    request_drain(store);
+    request_flush(store);
     background_wake(&store->compaction_thread);
 }
 
@@ -93,7 +94,7 @@ enum store_status space_flush(struct store *store, int64_t timeout)
 {
     struct stall *stall = &store->stall;
     enum store_status status = STORE_OK;
-    uint64_t goal = request_drain(store);
+    uint64_t goal = request_flush(store);
     int64_t started = clock_monotonic();
     pthread_mutex_lock(&stall->lock);
     uint64_t failures = stall->failures;
@@ -110,13 +111,13 @@ enum store_status space_flush(struct store *store, int64_t timeout)
     return status;
 }
 
-void space_note_step(struct store *store, enum store_status status, double unmerged)
+void space_note_step(struct store *store, enum store_status status, double unflushed)
 {
     struct stall *stall = &store->stall;
     pthread_mutex_lock(&stall->lock);
     stall->failures += status != STORE_OK;
     atomic_store(&stall->failure, status);
-    atomic_store(&stall->unmerged, unmerged);
+    atomic_store(&stall->unflushed, unflushed);
     pthread_mutex_unlock(&stall->lock);
     pthread_cond_broadcast(&stall->progress);
 }

@@ -46,7 +46,7 @@ bool space_disk_is_tight(const struct store *store);
 uint64_t space_for_step(const struct store *store);
 
 bool space_take_dead_range(struct store *store, enum table table, struct dead_range *range);
-void space_note_step(struct store *store, enum store_status status, double unmerged);
+void space_note_step(struct store *store, enum store_status status, double unflushed);
 void space_note_backlog(struct store *store, uint64_t bytes, uint64_t tombstones);
 
 #endif
