@@ -25,8 +25,8 @@ static void read_table(struct store_txn *txn)
     if (check.answer == BROOM_ABSENT)
         return;
     if (check.entry)
-        decode(txn,
-               record_to_cell(NAME_OF_DATABASE_TABLE, effect_read(check.entry->effect).stored));
+        decode(txn, (struct cell){NAME_OF_DATABASE_TABLE, effect_read(check.entry->effect).stored,
+                                  CELL_RECORD, 0});
     else if (!txn_may_wait(txn))
         store_txn_fail(txn, STORE_WOULD_BLOCK);
     else if (txn_hold_tables(txn) &&
