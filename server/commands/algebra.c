@@ -25,6 +25,7 @@ struct expression {
     size_t count;
 
     /* Takes each member of the result once, and returns whether to go on. */
+    bool is_stored;
     bool (*yield)(void *context, const struct store_record *member);
     void *context;
 };
@@ -91,6 +92,7 @@ static bool sift(void *context, const struct store_record *member)
 static void unite(const struct expression *expression)
 {
     struct member_list all = member_list_begin(expression->call);
+    all.is_stored = expression->is_stored;
     for (size_t i = 0; i < expression->count && access_goes_on(expression->call); i++)
         collection_walk(&expression->sets[i], false, member_list_add, &all);
     member_list_make_distinct(&all);
@@ -168,6 +170,7 @@ static void answer_store(struct call *call, enum operation operation)
         is_small_enough_to_store(&expression)) {
         struct member_list result = member_list_begin(call);
         struct collection destination = collection_new(call, 1, STORE_SET);
+        result.is_stored = expression.is_stored = true;
         evaluate(&expression, keep_name, &result);
         if (result.count > 0)
             member_list_store(&result, &destination);

@@ -26,11 +26,12 @@ bool call_integer(struct call *call, struct slice text, int64_t *value)
 static void refuse_database(struct call *call, int64_t number, unsigned databases)
 {
     static struct log_throttle throttle;
-    if (number < 0 || databases > 1)
+    bool selects = slice_is(call->argv[0], "SELECT");
+    if (number < 0 || databases > 1 || !selects)
         reply_error(call->reply, "ERR DB index is out of range");
     else
         reply_error(call->reply, "ERR DB index is out of range: the setting 'databases' is 1");
-    if (number > 0 && log_throttle_allows(&throttle))
+    if (selects && number > 0 && log_throttle_allows(&throttle))
         log_line(LOG_LEVEL_WARNING,
                  "refused database %" PRId64 " to %s, as the setting 'databases' is %u: a client "
                  "that ignores this stays in the database that it was in",

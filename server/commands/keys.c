@@ -110,6 +110,7 @@ static void copy_collection(struct call *call, const struct store_record *header
     struct collection source = {call, call_bytes(call, 1), header->type, true, *header};
     struct collection copy = collection_new(call, 2, header->type);
     struct member_list members = member_list_begin(call);
+    members.is_stored = true;
     collection_walk(&source, true, member_list_add, &members);
     collection_create(&copy);
     member_list_store(&members, &copy);

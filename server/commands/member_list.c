@@ -22,6 +22,14 @@ void member_list_end(struct member_list *list)
     }
 }
 
+static void fail_to_fit(const struct member_list *list)
+{
+    if (list->is_stored)
+        store_txn_fail(list->call->txn, STORE_ETOOBIG);
+    else
+        list->call->reply->buffer.failed = true;
+}
+
 /* Names must not move, so a full chunk is followed by another. */
 static bool reserve_name(struct member_list *list, size_t size)
 {
@@ -43,7 +51,7 @@ bool member_list_add(void *list, const struct store_record *member)
     bool fits = buffer_reserve(&to->memory, sizeof(struct member));
     to->members = (struct member *)(void *)to->memory.data;
     if (!fits || !reserve_name(to, member->key.size)) {
-        to->call->reply->buffer.failed = true;
+        fail_to_fit(to);
         return false;
     }
     struct store_bytes name = {to->names.data + to->names.size, member->key.size};
@@ -69,7 +77,7 @@ void member_list_make_distinct(struct member_list *list)
     /* qsort() may allocate a second array. */
     size_t size = list->count * sizeof(struct member);
     if (!budget_charge(list->memory.budget, size, size)) {
-        list->call->reply->buffer.failed = true;
+        fail_to_fit(list);
         return;
     }
     qsort(list->members, list->count, sizeof(struct member), compare_names);

@@ -16,6 +16,7 @@ struct member_list {
     struct buffer names;    /* the newest chunk of them, which begins with the one before */
     struct member *members; /* moves as the list grows */
     size_t count;           /* may be lowered */
+    bool is_stored;         /* if it does not fit, the error is that of a write that is too large */
 };
 
 struct member_list member_list_begin(struct call *call);

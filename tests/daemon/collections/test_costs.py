@@ -45,7 +45,7 @@ def test_dropping_a_collection_writes_none_of_its_members(start, command):
         for first in range(0, 20000, 1000):
             assert client("SADD", "c", *MEMBERS[first:first + 1000]) == 1000
         assert client("SADD", "few", "x") == 1
-        assert isinstance(client("COPY", "c", "twin"), Error)
+        assert "too large" in client("COPY", "c", "twin")
         assert client(*command.split()) in ("OK", 1)
         assert client("BF.EXISTS", "c", MEMBERS[0]) == 0
 

@@ -195,9 +195,10 @@ def test_a_reply_or_a_store_beyond_the_clients_memory_fails_and_changes_nothing(
         assert client("SET", "destination", "old") == "OK"
         for command in ["SMEMBERS c", "SUNION c", "SINTER c c", "SDIFF c none", "SPOP c 100",
                         "SPOP c 90", "SRANDMEMBER c -1000", "SSCAN c 0 COUNT 100", "HGETALL h",
-                        "HVALS h", "SUNIONSTORE destination c"]:
+                        "HVALS h"]:
             assert "max_client_memory" in client(*command.split()), command
-        assert "too large" in client("COPY", "h", "destination", "REPLACE")
+        for command in ["SUNIONSTORE destination c", "COPY h destination REPLACE"]:
+            assert "too large" in client(*command.split()), command
         assert "too large" in client("SRANDMEMBER", "c", 1 - 2**63)
         assert client.pipeline([("SCARD", "c"), ("GET", "destination")]) == [100, b"old"]
 

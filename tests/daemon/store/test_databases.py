@@ -29,6 +29,7 @@ def test_with_one_database_a_refused_select_names_the_setting(start, connect):
     client = connect(daemon)
     reply = client("SELECT", 1)
     assert reply.startswith("ERR DB index is out of range") and "'databases' is 1" in reply
+    assert client("COPY", "a", "b", "DB", 1) == "ERR DB index is out of range"
     wait_logged(daemon, "refused database 1 to 127.0.0.1")
     assert client("CONFIG", "GET", "databases") == [b"databases", b"1"]
 
