@@ -50,7 +50,7 @@ static void wait_for_step(struct store *store, int64_t timeout)
     atomic_fetch_sub(&store->stall.stalled, 1);
 }
 
-static void count_stall(struct store *store, int64_t started)
+void space_count_stall(struct store *store, int64_t started)
 {
     atomic_fetch_add(&store->totals.write_stall_microseconds,
                      (uint64_t)((clock_monotonic() - started) / MICROSECOND));
@@ -72,7 +72,7 @@ enum store_status space_wait(struct store *store, struct write_buffer_usage *usa
            is_full(store, usage) && (status = atomic_load(&store->stall.failure)) == STORE_OK)
         wait_for_step(store, INT64_MAX);
     pthread_mutex_unlock(&store->stall.lock);
-    count_stall(store, started);
+    space_count_stall(store, started);
     return status;
 }
 
@@ -149,7 +149,7 @@ void space_make_room(struct store *store)
     }
     journal_retire(store->journal, &error); /* housekeeping reports a failure */
     store_measure_disk(store);
-    count_stall(store, started);
+    space_count_stall(store, started);
 }
 
 /* The headroom is for the copies of pages that any write makes, a delete too. */

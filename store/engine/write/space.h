@@ -31,6 +31,9 @@ void space_make_room(struct store *store);
  * have gone to the journal. Errors: EFULL, ENOSPACE, or that of a flush which is failing. */
 enum store_status space_check(const struct store *store, uint64_t growth, uint64_t journal);
 
+/* Adds the time since `started` to write_stall_microseconds. */
+void space_count_stall(struct store *store, int64_t started);
+
 /* Has the compactor drop the tombstones in this range soon. */
 void space_report_dead_range(struct store *store, enum table table, const struct dead_range *range);
 

@@ -107,12 +107,6 @@ void writer_hold_back(struct store *store)
     pthread_mutex_unlock(&writer->lock);
 }
 
-static void count_stall(struct writer *writer, int64_t started)
-{
-    atomic_fetch_add(&writer->store->totals.write_stall_microseconds,
-                     (uint64_t)((clock_monotonic() - started) / MICROSECOND));
-}
-
 /* The next three are under the lock. */
 
 static bool holds_back_clients(const struct writer *writer)
@@ -147,7 +141,7 @@ static struct store_job *first_job(struct writer *writer)
         int64_t started = holds_back_clients(writer) ? clock_monotonic() : 0;
         pthread_cond_wait(&writer->wake, &writer->lock);
         if (started)
-            count_stall(writer, started);
+            space_count_stall(writer->store, started);
     }
     writer->awaited = writer->expected;
     if (queue->count < writer->awaited && !writer->urgent && !writer->stopping)
@@ -207,7 +201,7 @@ static void run_group(struct writer *writer, struct store_job *job)
     pthread_mutex_lock(&writer->lock);
     writer->expected = count_prompt(&jobs) + writer->queue.count;
     if (holds_back_clients(writer))
-        count_stall(writer, begun);
+        space_count_stall(writer->store, begun);
     if (writer->throttled)
         writer->credit -= REMOVALS_PER_RECORD * (int64_t)perishable;
     pthread_mutex_unlock(&writer->lock);
